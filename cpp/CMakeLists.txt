@@ -1,0 +1,40 @@
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cpp)
+file(GLOB_RECURSE kernels CONFIGURE_DEPENDS src/*.simd.cpp)
+
+add_library(overchoice STATIC ${sources})
+add_library(overchoice::overchoice ALIAS overchoice)
+target_compile_features(overchoice PUBLIC cxx_std_17)
+target_include_directories(
+  overchoice PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> PRIVATE src)
+target_compile_definitions(overchoice PRIVATE EIGEN_MPL2_ONLY)
+target_link_libraries(overchoice PUBLIC Eigen3::Eigen Threads::Threads)
+
+# Each *.simd.cpp is compiled a second time for AVX2: see src/simd.hpp.
+include(CheckCXXSourceCompiles)
+check_cxx_source_compiles(
+  "#if !defined(__x86_64__) && !defined(_M_X64)\n#error\n#endif\nint main() {}" OVERCHOICE_X86_64)
+if(OVERCHOICE_X86_64 AND kernels)
+  add_library(overchoice_avx2 OBJECT ${kernels})
+  target_include_directories(overchoice_avx2 PRIVATE include src)
+  target_link_libraries(overchoice_avx2 PRIVATE Eigen3::Eigen)
+  target_compile_options(overchoice_avx2 PRIVATE "$<IF:$<BOOL:${MSVC}>,/arch:AVX2,-mavx2;-mfma>")
+  target_compile_definitions(
+    overchoice_avx2 PRIVATE EIGEN_MPL2_ONLY OVERCHOICE_HAS_AVX2 OVERCHOICE_ISA=avx2 Eigen=EigenAvx2)
+  set_target_properties(overchoice_avx2 PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+  target_compile_definitions(overchoice PRIVATE OVERCHOICE_HAS_AVX2)
+  target_sources(overchoice PRIVATE $<TARGET_OBJECTS:overchoice_avx2>)
+endif()
+
+if(OVERCHOICE_PYTHON)
+  file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cpp)
+  pybind11_add_module(_core NO_EXTRAS ${bindings})
+  target_link_libraries(_core PRIVATE overchoice)
+  if(NOT MSVC)
+    target_compile_options(_core PRIVATE -O1) # conversion only, and half the build's time at -O3
+  endif()
+  install(TARGETS _core LIBRARY DESTINATION overchoice COMPONENT python)
+endif()
+
+if(OVERCHOICE_TESTS)
+  add_subdirectory(tests)
+endif()

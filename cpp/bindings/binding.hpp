@@ -1,0 +1,40 @@
+#pragma once
+
+#include <pybind11/eigen.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include <utility>
+#include <vector>
+
+#include "overchoice/executor.hpp"
+#include "overchoice/types.hpp"
+
+namespace overchoice::python {
+
+namespace py = pybind11;
+using namespace pybind11::literals;
+
+/// A C-ordered array of T; anything else is converted on the way in.
+template <class T>
+using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+/// Each binding file defines one of these, and becomes `overchoice._core.<name>`.
+struct Submodule {
+  using Bind = void (*)(py::module_&);
+  Submodule(const char* name, Bind bind) { all().emplace_back(name, bind); }
+  static std::vector<std::pair<const char*, Bind>>& all();
+};
+
+/// Takes the GIL and raises the pending Python signal, if there is one.
+void check_signals();
+
+/// Runs `work(executor)` with the GIL released and Ctrl-C honored.
+template <class Work>
+auto run_released(int threads, const Work& work) {
+  const py::gil_scoped_release released;
+  Executor executor(threads, check_signals);
+  return work(executor);
+}
+
+}  // namespace overchoice::python

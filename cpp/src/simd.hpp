@@ -1,0 +1,35 @@
+#pragma once
+
+// Run-time choice of instruction set.
+//
+// A file named *.simd.cpp defines its kernels in namespace overchoice::OVERCHOICE_ISA and is
+// compiled once for the platform's baseline and, on x86-64, once more for AVX2 with FMA. The second
+// copy sees Eigen under another namespace name, so that the linker cannot hand AVX2 code to a
+// baseline caller. For the same reason a kernel's arguments are pointers and plain structs, a
+// *.simd.cpp includes no project header that mentions Eigen, and its helpers live in an unnamed
+// namespace.
+//
+//   OVERCHOICE_DECLARE_KERNEL(double total(const double* values, std::ptrdiff_t count));
+//   const double sum = OVERCHOICE_KERNEL(total)(values, count);
+
+#ifndef OVERCHOICE_ISA
+#define OVERCHOICE_ISA baseline
+#endif
+
+#ifdef OVERCHOICE_HAS_AVX2
+namespace overchoice {
+bool use_avx2();
+}
+#define OVERCHOICE_KERNEL(name) (use_avx2() ? avx2::name : baseline::name)
+#else
+#define OVERCHOICE_KERNEL(name) baseline::name
+#endif
+
+#define OVERCHOICE_DECLARE_KERNEL(...) \
+  namespace baseline {                 \
+  __VA_ARGS__;                         \
+  }                                    \
+  namespace avx2 {                     \
+  __VA_ARGS__;                         \
+  }                                    \
+  static_assert(true)

@@ -1,0 +1,15 @@
+# test_NAME.cpp holds the Boost.Test suite NAME. Each suite runs on both instruction sets.
+file(GLOB suites CONFIGURE_DEPENDS test_*.cpp)
+add_executable(overchoice_tests main.cpp ${suites})
+target_include_directories(overchoice_tests SYSTEM PRIVATE ${BOOST_TEST_INCLUDE_DIR})
+target_link_libraries(overchoice_tests PRIVATE overchoice)
+if(NOT MSVC)
+  target_compile_options(overchoice_tests PRIVATE -O0)
+endif()
+
+foreach(file IN LISTS suites)
+  string(REGEX REPLACE ".*/test_(.*)\\.cpp" "\\1" suite ${file})
+  add_test(NAME ${suite} COMMAND overchoice_tests --run_test=${suite})
+  add_test(NAME ${suite}.baseline COMMAND overchoice_tests --run_test=${suite})
+  set_tests_properties(${suite}.baseline PROPERTIES ENVIRONMENT OVERCHOICE_SIMD=baseline)
+endforeach()

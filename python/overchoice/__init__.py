@@ -1,0 +1,7 @@
+"""Which products should I show? Choice models with overload, and proven best assortments."""
+
+from overchoice.data import *  # noqa: F403
+from overchoice.errors import *  # noqa: F403
+from overchoice.estimation import *  # noqa: F403
+from overchoice.models import *  # noqa: F403
+from overchoice.optimization import *  # noqa: F403
