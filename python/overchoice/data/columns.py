@@ -1,0 +1,45 @@
+"""Finding a column by the name that a person would type."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from overchoice._labels import first_few
+from overchoice.errors import InputError
+
+
+def column_key(name: str) -> str:
+    """What is left of a header without its case, spaces, underscores and hyphens."""
+    return re.sub(r"[\s_\-\ufeff\u200b]+", "", unicodedata.normalize("NFKC", name)).casefold()
+
+
+def match_column(columns: Sequence[str], wanted: str) -> str | None:
+    """The column named `wanted`, else the one that differs by case or spacing, else None."""
+    if wanted in columns:
+        return wanted
+    key = column_key(wanted)
+    alike = [name for name in columns if column_key(name) == key]
+    if len(alike) > 1:
+        raise InputError(
+            f"{wanted!r} could be any of the columns {first_few(alike)}; name one exactly"
+        )
+    return alike[0] if alike else None
+
+
+def find_column(columns: Sequence[str], wanted: str, option: str | None = None) -> str:
+    """Like `match_column`, but a column that is absent is an error, which names `option`."""
+    if not isinstance(wanted, str):
+        raise InputError(f"{option or 'column'} must be a column name, not {wanted!r}")
+    found = match_column(columns, wanted)
+    if found is not None:
+        return found
+    keys = {column_key(name): name for name in columns}
+    close = difflib.get_close_matches(column_key(wanted), keys, n=1)
+    hint = f" (did you mean {keys[close[0]]!r}?)" if close else ""
+    mend = f". Name the right one with {option}=" if option else ""
+    raise InputError(
+        f"there is no column {wanted!r}{hint}; the columns are {first_few(columns, limit=20)}{mend}"
+    )

@@ -1,0 +1,144 @@
+"""Tables that are already in memory, as polars frames that share their numeric columns."""
+
+from __future__ import annotations
+
+import importlib.util
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from overchoice._labels import first_few, plain
+from overchoice.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+from overchoice.data.columns import match_column
+
+Pick = Callable[[Sequence[str]], list[str]]
+"""Given a table's column names, gives those to load."""
+
+
+def from_memory(
+    source: object, pick: Pick, index_as: Sequence[str], *, distinct: bool
+) -> pl.DataFrame:
+    """A frame of our own for `source`.
+
+    An unnamed pandas index stands in for the columns `index_as` that are absent. Unless rows are
+    `distinct` things, it does so only if it repeats a value, as the ids of visits do.
+    """
+    pandas = sys.modules.get("pandas")
+    if pandas is not None and isinstance(source, pandas.DataFrame):
+        columns = _pandas_columns(source, index_as, distinct)
+        return pl.DataFrame([_from_pandas(name, columns[name]) for name in pick(list(columns))])
+    try:
+        if isinstance(source, pl.LazyFrame):
+            return source.select(
+                pl.selectors.by_name(pick(source.collect_schema().names()))
+            ).collect()
+        if isinstance(source, pl.DataFrame):
+            table = source
+        elif isinstance(source, Mapping):
+            table = pl.DataFrame(
+                [_from_values(str(name), values) for name, values in source.items()]
+            )
+        elif hasattr(source, "__arrow_c_stream__") and hasattr(source, "columns"):
+            table = pl.DataFrame(source)
+        else:
+            raise InputError(
+                "the source must be a path, a pandas or polars frame, or a dict of columns, "
+                f"not {type(source).__name__}"
+            )
+    except pl.exceptions.PolarsError as error:
+        raise InputError(f"the source is not a table: {error}") from None
+    return pl.DataFrame([table[name] for name in pick(table.columns)])
+
+
+def _pandas_columns(frame: pd.DataFrame, index_as: Sequence[str], distinct: bool) -> dict[str, Any]:
+    names = [str(name) for name in frame.columns]
+    if len(set(names)) < len(names):
+        repeated = sorted({name for name in names if names.count(name) > 1})
+        raise InputError(f"the frame has several columns named {first_few(repeated)}; rename them")
+    index, levels = frame.index, {}
+    named = [str(name) for name in index.names if name is not None]
+    absent = [name for name in index_as if match_column(names + named, name) is None]
+    for level, name in enumerate(index.names):
+        values = index.get_level_values(level)
+        if name is None and absent and (distinct or not values.is_unique):
+            levels[absent.pop(0)] = values
+        elif name is not None and str(name) not in names:
+            levels[str(name)] = values
+    return levels | {name: column for name, (_, column) in zip(names, frame.items(), strict=True)}
+
+
+def _from_pandas(name: str, column: pd.Series[Any]) -> pl.Series:
+    """One column, with or without pyarrow."""
+    dtype: Any = column.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind != "O":
+        return _from_values(name, column.to_numpy())
+    if dtype.name == "category":
+        categories: Any = column.array
+        codes = pl.Series(categories.codes)
+        return _from_pandas(name, categories.categories).gather(codes.replace(-1, None))
+    if hasattr(column.array, "__arrow_array__") and importlib.util.find_spec("pyarrow"):
+        return (
+            pl.Series(name, column.array.__arrow_array__())
+            if dtype.kind != "O" or dtype == "string"
+            else _from_objects(name, column)
+        )
+    return _from_objects(name, column)
+
+
+def _from_objects(name: str, column: pd.Series[Any]) -> pl.Series:
+    values = np.array(column, dtype=object)
+    values[np.asarray(column.isna())] = None
+    return _from_values(name, values)
+
+
+def _from_values(name: str, values: Any) -> pl.Series:
+    """A column from an array or a list. Values of mixed kinds become text."""
+    if isinstance(values, pl.Series):
+        return values.alias(name)
+    if isinstance(values, str) or not hasattr(values, "__len__") or getattr(values, "ndim", 1) != 1:
+        raise InputError(f"column {name!r} must be a list or a one-dimensional array of values")
+    if isinstance(values, np.ndarray) and values.dtype.kind in "biuf":
+        wide = values.dtype.kind == "f" and values.itemsize not in (4, 8)
+        return pl.Series(
+            name, values.astype(float if wide else values.dtype.newbyteorder("="), copy=False)
+        )
+    if isinstance(values, np.ndarray) and values.dtype.kind in "mM":
+        return pl.Series(name, values.astype(f"{values.dtype.kind}8[us]"))
+    items = values.tolist() if hasattr(values, "tolist") else list(values)
+    kinds = set(map(type, items)) - {type(None)}
+    if kinds and all(
+        issubclass(kind, list | tuple | set | frozenset | np.ndarray) for kind in kinds
+    ):
+        return _from_lists(name, items)
+    if not kinds <= {str, int, float, bool}:
+        items = [plain(item) for item in items]
+        kinds = set(map(type, items)) - {type(None)}
+    if len(kinds) <= 1 or kinds <= {int, float, bool}:
+        try:
+            column = pl.Series(name, items, dtype=pl.Float64 if float in kinds else None)
+            if column.dtype != pl.Object:
+                return column
+        except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError):
+            pass  # Such as integers past 128 bits: they keep every digit as text.
+    return pl.Series(
+        name,
+        [None if item is None or item != item else str(item) for item in items],
+        dtype=pl.String,
+    )
+
+
+def _from_lists(name: str, lists: list[Any]) -> pl.Series:
+    flat = _from_values(
+        name, [plain(item) for items in lists if items is not None for item in items]
+    )
+    ends = np.cumsum([0 if items is None else len(items) for items in lists])
+    values = flat.to_list()
+    rows = [values[start:end] for start, end in zip([0, *ends[:-1]], ends, strict=True)]
+    return pl.Series(name, rows, dtype=pl.List(flat.dtype))
