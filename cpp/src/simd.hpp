@@ -9,6 +9,10 @@
 // *.simd.cpp includes no project header that mentions Eigen, and its helpers live in an unnamed
 // namespace.
 //
+// On a dynamic-size Map, Eigen treats the entries before the first aligned address as scalars, so
+// `map.sum()` and `map = x.exp()` round by where the buffer lies, which varies with the thread.
+// Dot products and fixed-size arrays do not.
+//
 //   OVERCHOICE_DECLARE_KERNEL(double total(const double* values, std::ptrdiff_t count));
 //   const double sum = OVERCHOICE_KERNEL(total)(values, count);
 

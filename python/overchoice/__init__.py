@@ -3,5 +3,6 @@
 from overchoice.data import *  # noqa: F403
 from overchoice.errors import *  # noqa: F403
 from overchoice.estimation import *  # noqa: F403
+from overchoice.loading import load  # noqa: F401
 from overchoice.models import *  # noqa: F403
 from overchoice.optimization import *  # noqa: F403

@@ -38,6 +38,10 @@ class ChoiceModel {
   Vector probabilities(const Mask& offered) const;
   double revenue(const Mask& offered, const VectorView& prices) const;
 
+ protected:
+  /// Fills one row of the batch's outputs from that assortment's choice probabilities.
+  static void record(const Batch& batch, Index row, const Vector& probabilities);
+
  private:
   /// A rough operation count for one assortment, from which tasks are sized.
   virtual double cost() const = 0;

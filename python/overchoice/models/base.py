@@ -1,0 +1,166 @@
+"""What every choice model can do."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from overchoice._arrays import (
+    Bools,
+    Floats,
+    random_generator,
+    real_number,
+    thread_count,
+    whole_number,
+)
+from overchoice._core import models as core_models
+from overchoice._labels import LabelIndex, first_few
+from overchoice._storage import FilePath, save_document
+from overchoice.data.log import ChoiceLog
+from overchoice.errors import InputError
+from overchoice.models._arguments import offered_masks, price_vector
+
+_SIMULATED_CELLS_AT_ONCE = 1 << 22
+
+
+@dataclass(frozen=True)
+class ObservedRange:
+    """The assortments that a fitted model has seen. An answer outside them is an extrapolation.
+
+    The weights are the total weight W on offer, and are known for the rank-one model only.
+    """
+
+    min_size: int
+    max_size: int
+    min_weight: float | None = None
+    max_weight: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("min_size", "max_size"):
+            object.__setattr__(self, name, whole_number(getattr(self, name), name))
+        for name in ("min_weight", "max_weight"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, real_number(getattr(self, name), name, low=0))
+
+
+class ChoiceModel(ABC):
+    """The base of the three models.
+
+    Wherever a method takes `offered`, that is a boolean mask with one entry a product, a 2-D batch
+    with one such mask a row, or a collection of labels. One assortment gives one answer, and a
+    batch gives one a row.
+    """
+
+    n_products: int
+    labels: LabelIndex
+    observed: ObservedRange | None
+    """The range of assortments in the log that the model was fitted to, if it was."""
+
+    def __init__(
+        self, n_products: int, products: Any, observed: ObservedRange | None, **parameters: Any
+    ) -> None:
+        if products is None:
+            labels = LabelIndex(range(n_products))
+        elif isinstance(products, set | frozenset):
+            raise InputError("products is a set, which has no order; pass a list")
+        else:
+            labels = LabelIndex.distinct(products, "products")
+        if len(labels.labels) != n_products:
+            raise InputError(
+                f"products has {len(labels.labels):,} labels, but the model has "
+                f"{n_products:,} products"
+            )
+        if observed is not None and not isinstance(observed, ObservedRange):
+            raise InputError(f"observed must be an ObservedRange or None, not {observed!r}")
+        vars(self).update(parameters, n_products=n_products, labels=labels, observed=observed)
+
+    @property
+    @abstractmethod
+    def core(self) -> core_models.ChoiceModel:
+        """The compiled model. For the package's own solvers; not part of the stable API."""
+
+    @abstractmethod
+    def _parameters(self) -> dict[str, Any]:
+        """The constructor's arguments, but for `products` and `observed`."""
+
+    @cached_property
+    def products(self) -> tuple[Hashable, ...]:
+        """The product labels, in the order of every mask and array."""
+        return tuple(self.labels.labels)
+
+    def mask(self, offered: Any) -> Bools:
+        """`offered` as a boolean mask, or as a 2-D batch of them."""
+        return offered_masks(offered, self.labels)
+
+    def price_vector(self, prices: Any) -> Floats:
+        """`prices` in the order of `products`.
+
+        An array is taken in order, a mapping or pandas Series by label, and None as all ones.
+        """
+        return price_vector(prices, self.labels)
+
+    def probabilities(self, offered: Any, *, threads: int | None = None) -> Floats:
+        """The chance that a customer buys each product; zero where it is not offered."""
+        masks = self.mask(offered)
+        result = self.core.probabilities(np.atleast_2d(masks), thread_count(threads))
+        return result.reshape(masks.shape)
+
+    def no_purchase_probability(self, offered: Any, *, threads: int | None = None) -> Any:
+        """The chance that a customer buys nothing: a float, or one a row."""
+        masks = self.mask(offered)
+        result = self.core.no_purchase(np.atleast_2d(masks), thread_count(threads))
+        return result if masks.ndim == 2 else float(result[0])
+
+    def revenue(self, offered: Any, prices: Any = None, *, threads: int | None = None) -> Any:
+        """The expected revenue from a customer: a float, or one a row.
+
+        With `prices=None` every product counts as one, which gives the purchase probability.
+        """
+        masks = self.mask(offered)
+        values = self.price_vector(prices)
+        result = self.core.revenue(np.atleast_2d(masks), values, thread_count(threads))
+        return result if masks.ndim == 2 else float(result[0])
+
+    def simulate(self, offered: Any, *, seed: Any = None) -> ChoiceLog:
+        """A simulated log with one visit for each row of `offered`."""
+        masks = np.atleast_2d(self.mask(offered))
+        draws = random_generator(seed).random(len(masks))
+        choices = np.empty(len(masks), dtype=np.int32)
+        step = max(1, _SIMULATED_CELLS_AT_ONCE // self.n_products)
+        for start in range(0, len(masks), step):
+            rows = slice(start, start + step)
+            passed = self.probabilities(masks[rows]).cumsum(axis=1) <= draws[rows, None]
+            position = np.count_nonzero(passed & masks[rows], axis=1)
+            choices[rows] = np.where(passed[:, -1], -1, position)
+        return ChoiceLog(
+            offsets=np.concatenate(([0], np.count_nonzero(masks, axis=1).cumsum())),
+            product_codes=np.nonzero(masks)[1].astype(np.int32),
+            choices=choices,
+            products=self.products,
+        )
+
+    def save(self, path: FilePath) -> None:
+        """Write the model as versioned JSON, which `overchoice.load` restores bit for bit."""
+        from overchoice.models.saving import model_payload
+
+        save_document(path, "model", model_payload(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        arguments = {"products": self.products, "observed": self.observed, **self._parameters()}
+        return partial(type(self), **arguments), ()
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"models are immutable; build a new {type(self).__name__}")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __repr__(self) -> str:
+        numbers = (f"{k}={v:.6g}" for k, v in self._parameters().items() if isinstance(v, float))
+        products = first_few(self.labels.labels, self.n_products, limit=4)
+        return f"<{type(self).__name__} of {products}; {', '.join(numbers)}>"
