@@ -5,8 +5,7 @@ Feature columns are never touched: the log points into the table.
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,11 +14,13 @@ import polars as pl
 from overchoice._arrays import Bools, Codes, Floats, Ints, frozen
 from overchoice._labels import first_few
 from overchoice.data import flags
+from overchoice.data.features import note_missing
 from overchoice.data.ids import BLOCK_ROWS, clean_ids, number_labels, positions_in
 from overchoice.data.log import ChoiceLog
-from overchoice.data.problems import Problems, counted
+from overchoice.data.numbers import as_floats
+from overchoice.data.problems import Problems, counted, warn
 from overchoice.data.visits import Visits
-from overchoice.errors import DataWarning, InputError
+from overchoice.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +35,9 @@ class Roles:
     outside: Hashable = None
 
 
-def assemble(table: pl.DataFrame, roles: Roles, problems: Problems, *, drop: bool) -> ChoiceLog:
+def assemble(
+    table: pl.DataFrame, roles: Roles, problems: Problems, *, features: Sequence[str], drop: bool
+) -> ChoiceLog:
     """The log of `table`, which is used up. `drop` drops multiple choices."""
     for name in (roles.visit, roles.product):
         _put(table, clean_ids(table[name]))
@@ -53,19 +56,28 @@ def assemble(table: pl.DataFrame, roles: Roles, problems: Problems, *, drop: boo
     buyers = visits.at(picks)
     several = np.unique(buyers[1:][buyers[1:] == buyers[:-1]])
     if len(several) and drop:
-        return assemble(_without_visits(table, visits, several), roles, problems, drop=False)
+        return assemble(
+            _without_visits(table, visits, several), roles, problems, features=features, drop=False
+        )
     problems.add(
         "Several products chosen",
         visits.ids(several),
         'Keep one choice a visit, or drop these visits with multiple_choices="drop"',
     )
 
-    labels, codes = number_labels(table[roles.product])
-    codes = visits.grouped(codes)
+    labels, row_codes = number_labels(table[roles.product])
+    codes = visits.grouped(row_codes)
     shown = None if available is None else visits.grouped(available)
+    if table[roles.product].has_nulls():
+        shown = _without_placeholders(visits, codes, shown, picks)
     _check_offers(visits, codes, len(labels), shown, picks, problems)
     weights = None if roles.weight is None else _weights(table[roles.weight], visits, problems)
     outside = _outside_code(labels, roles)
+    if features:
+        used = (
+            (row_codes >= 0) & (row_codes != outside) & (True if available is None else available)
+        )
+        note_missing(table, features, table[roles.visit], "visit", used, problems)
     problems.raise_any()
 
     offsets, offer_rows, outside_rows = visits.bounds, visits.order, None
@@ -79,9 +91,7 @@ def assemble(table: pl.DataFrame, roles: Roles, problems: Problems, *, drop: boo
     if shown is not None and not shown.all():
         places = np.flatnonzero(shown)
         if not len(places):
-            raise InputError(
-                "no visit of the log offers a product: every row is unavailable or outside"
-            )
+            raise InputError("no visit offers a product: every row is unavailable or outside")
         offsets, offer_rows = np.searchsorted(places, visits.bounds), visits.rows(places)
         buyers, picks = buyers[shown[picks]], np.searchsorted(places, picks[shown[picks]])
         labels, codes = _without_unused(labels, codes[places])
@@ -122,7 +132,7 @@ def _without_visits(table: pl.DataFrame, visits: Visits, dropped: Ints) -> pl.Da
     message = (
         f"dropped {counted(len(dropped), 'visit')} of {visits.count:,} with several choices: {ids}"
     )
-    warnings.warn(message, DataWarning, stacklevel=5)
+    warn(message)
     keep = np.ones(visits.count, dtype=bool)
     keep[dropped] = False
     return _kept_rows(table, pl.Series(keep[visits.of_rows()]))
@@ -149,6 +159,14 @@ def _flag_column(
         codes = np.where(blank | odd, np.int8(not timestamps), codes)
     _put(table, pl.Series(name, codes))
     return codes.view(np.bool_)
+
+
+def _without_placeholders(visits: Visits, codes: Codes, shown: Bools | None, picks: Ints) -> Bools:
+    """A visit's only row may name no product, as an outer join leaves it: nothing was offered."""
+    sizes = np.diff(visits.bounds)
+    offer = (codes >= 0) | np.repeat(sizes > 1, sizes)
+    offer[picks] = True
+    return offer if shown is None else offer & shown
 
 
 def _check_offers(
@@ -194,10 +212,7 @@ def _visits_with_repeats(bounds: Ints, codes: Codes, n_labels: int) -> Ints:
 
 def _weights(column: pl.Series, visits: Visits, problems: Problems) -> Floats:
     name = column.name
-    numeric = column.dtype.is_numeric() or column.dtype in (pl.String, pl.Boolean, pl.Null)
-    if not numeric:
-        raise InputError(f"weight column {name!r} must hold numbers, not {column.dtype}")
-    values = visits.grouped(column.cast(pl.Float64, strict=False).to_numpy())
+    values = visits.grouped(as_floats(column).to_numpy())
     low = np.minimum.reduceat(values, visits.bounds[:-1])
     high: Floats = np.maximum.reduceat(values, visits.bounds[:-1])
     valid = (low >= 0) & np.isfinite(high)
@@ -223,8 +238,8 @@ def _outside_code(labels: pl.Series, roles: Roles) -> int | None:
     if code < 0:
         raise InputError(
             f"outside={roles.outside!r} is not in column {roles.product!r}, which has "
-            f"{first_few(labels.head(10), len(labels), limit=10)}. Leave outside= out if the log has "
-            "no rows for it: a visit with nothing chosen is a no-purchase"
+            f"{first_few(labels.head(10), len(labels), limit=10)}. Leave outside= out if the log "
+            "has no rows for it: a visit with nothing chosen is a no-purchase"
         )
     return code
 

@@ -8,15 +8,17 @@ import numpy as np
 import polars as pl
 
 from overchoice._labels import LabelIndex, first_few
-from overchoice.data.columns import find_column
-from overchoice.data.ids import clean_ids
+from overchoice.data.assembly import Roles
+from overchoice.data.columns import column_key, find_column
+from overchoice.data.flags import NO, read_flags
+from overchoice.data.ids import clean_ids, positions_in
+from overchoice.data.numbers import as_floats
 from overchoice.data.problems import Problems
 from overchoice.errors import InputError
 
 
 def checked_catalog(table: pl.DataFrame, product: str) -> pl.DataFrame:
-    """`table` with its id column named `product`, provided that each row has an id of its own."""
-    table = table.rename({find_column(table.columns, product, "product"): product})
+    """`table`, provided that each row has an id of its own in the column `product`."""
     if table.is_empty():
         raise InputError("the catalog has no rows")
     ids = clean_ids(table[product])
@@ -26,6 +28,33 @@ def checked_catalog(table: pl.DataFrame, product: str) -> pl.DataFrame:
     problems.add("Listed twice", repeated, "Keep one row a product", unit="product")
     problems.raise_any()
     return table.with_columns(ids)
+
+
+def join_catalog(
+    table: pl.DataFrame,
+    roles: Roles,
+    catalog: pl.DataFrame,
+    wanted: Sequence[str] | None,
+    problems: Problems,
+) -> pl.DataFrame:
+    """The long `table` with the catalog's `wanted` columns, or all. Its own columns prevail."""
+    products = clean_ids(table[roles.product])
+    rows = pl.Series(positions_in(catalog[roles.product], products))
+    unknown = (rows < 0) & products.is_not_null()
+    if roles.outside is not None:
+        unknown &= products.cast(pl.String) != str(roles.outside)
+    if roles.available is not None:
+        unknown &= pl.Series(read_flags(table[roles.available], timestamps=False) != NO)
+    examples = first_few(products.filter(unknown).unique(maintain_order=True))
+    problems.add(
+        f"A product that is not in the catalog ({examples})",
+        table[roles.visit].filter(unknown),
+        "Add it to the catalog",
+    )
+    keys = set(map(column_key, catalog.columns if wanted is None else wanted))
+    keys -= set(map(column_key, table.columns))
+    rows = rows.replace(-1, None)
+    return table.hstack([c.gather(rows) for c in catalog if column_key(c.name) in keys])
 
 
 def catalog_prices(
@@ -38,12 +67,10 @@ def catalog_prices(
     """The price of each of `products`, or of every product, in a table from `read_catalog`."""
     ids = catalog[find_column(catalog.columns, product, "product")].to_list()
     column = catalog[find_column(catalog.columns, price, "price")]
-    if not (column.dtype.is_numeric() or column.dtype in (pl.String, pl.Null)):
-        raise InputError(f"price column {column.name!r} must hold numbers, not {column.dtype}")
     wanted = ids if products is None else list(products)
     rows = LabelIndex(ids).find(wanted)
     names = pl.Series([str(label) for label in wanted], dtype=pl.String)
-    prices = column.cast(pl.Float64, strict=False).to_numpy()[rows]
+    prices = as_floats(column).to_numpy()[rows]
     unpriced = (rows >= 0) & ~np.isfinite(prices)
     found = column.gather(rows[unpriced]).drop_nulls().unique(maintain_order=True).head(3)
     problems = Problems("catalog")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from overchoice._labels import first_few
 from overchoice.errors import InputError
@@ -43,3 +43,18 @@ def find_column(columns: Sequence[str], wanted: str, option: str | None = None) 
     raise InputError(
         f"there is no column {wanted!r}{hint}; the columns are {first_few(columns, limit=20)}{mend}"
     )
+
+
+def column_list(names: object, option: str) -> list[str]:
+    """The column names in the argument `option`. A lone string is one name."""
+    found = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    if not all(isinstance(name, str) for name in found):
+        raise InputError(f"{option} must be column names, not {names!r}")
+    return [str(name) for name in found]
+
+
+def free_name(name: str, taken: Sequence[str]) -> str:
+    """`name`, lengthened until it is not among `taken`."""
+    while name in taken:
+        name += "_"
+    return name

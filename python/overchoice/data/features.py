@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterable
 
 import numpy as np
@@ -9,9 +10,10 @@ import polars as pl
 
 from overchoice._arrays import Bools
 from overchoice._labels import first_few
-from overchoice.data.columns import find_column
+from overchoice.data.columns import column_key, find_column
 from overchoice.data.log import ChoiceLog
-from overchoice.data.problems import Problems
+from overchoice.data.numbers import WrittenNumbers
+from overchoice.data.problems import Problems, warn
 
 
 def check_features(
@@ -19,20 +21,16 @@ def check_features(
 ) -> None:
     """Raise one error for all the values of `columns` that a fit cannot use.
 
-    These are missing and infinite values, and stray text among numbers, which would otherwise turn
-    a price into a category; `categorical` names the columns that are meant as categories.
+    These are missing and infinite values, and numbers held as text, which would otherwise turn a
+    price into a category; `categorical` names the columns that are meant as categories.
     Unavailable rows are not looked at, and outside rows may leave a feature blank.
     """
-    table = log.to_frame()
-    if log.offer_rows is None:
-        offers = None
-    else:
+    table, offers = log.to_frame(), None
+    if log.offer_rows is not None:
         offers = np.zeros(table.height, dtype=bool)
         offers[log.offer_rows] = True
-    problems = Problems("log")
-    exempt = {*categorical, log.visit_column, log.product_column}
-    _note_faults(table, columns, exempt, table[log.visit_column], "visit", offers, problems)
-    problems.raise_any()
+    ids = {log.visit_column, log.product_column}
+    _check(table, columns, {*categorical, *ids}, ids, table[log.visit_column], "visit", offers)
 
 
 def check_catalog_features(
@@ -44,50 +42,86 @@ def check_catalog_features(
 ) -> None:
     """`check_features` for a table from `read_catalog`; it names products in place of visits."""
     ids = catalog[find_column(catalog.columns, product, "product")]
-    problems = Problems("catalog")
-    _note_faults(catalog, columns, {*categorical, ids.name}, ids, "product", None, problems)
-    problems.raise_any()
+    _check(catalog, columns, {*categorical, ids.name}, {ids.name}, ids, "product", None)
 
 
-def _note_faults(
+def note_missing(
     table: pl.DataFrame,
     columns: Iterable[str],
-    categorical: Collection[str],
     ids: pl.Series,
     unit: str,
     rows: Bools | None,
     problems: Problems,
 ) -> None:
-    def note(fault: str, marked: pl.Series, mend: str) -> None:
-        marked = marked if rows is None else marked & pl.Series(rows)
-        problems.add(fault, ids.filter(marked), mend, unit=unit)
-
-    for wanted in columns:
-        column = table[find_column(table.columns, wanted)]
-        name, mend = (
-            column.name,
-            f"Fill it in, remove these {unit}s, or leave it out of the formula",
-        )
-        if column.dtype.is_float():
-            # One pass with no temporary clears a good column: any NaN or infinity spoils the sum.
-            if column.has_nulls() or not np.isfinite(column.sum()):
-                note(f"Feature {name!r} is missing", column.fill_nan(None).is_null(), mend)
-                note(f"Feature {name!r} is infinite", column.is_infinite(), "Use finite numbers")
-            continue
+    """Note the missing and infinite values of `columns` in the `rows` that a mask marks, or all."""
+    for name in dict.fromkeys(find_column(table.columns, wanted) for wanted in columns):
+        column = table[name]
+        # One pass with no temporary clears a good column: any NaN or infinity spoils the sum.
+        if column.dtype.is_float() and not math.isfinite(column.sum()):
+            infinite = ids.filter(_within(column.is_infinite(), rows))
+            problems.add(f"Feature {name!r} is infinite", infinite, "Use finite numbers", unit=unit)
+            column = column.fill_nan(None)
         if column.has_nulls():
-            note(f"Feature {name!r} is missing", column.is_null(), mend)
-        if column.dtype == pl.String and wanted not in categorical and name not in categorical:
-            stray = _stray_text(column)
-            note(
-                f"Feature {name!r} has text among its numbers, such as {first_few(stray.head(3))}",
-                column.is_in(stray.implode()),
-                f"Correct it, or write C({name}) if it is a category",
+            missing = ids.filter(_within(column.is_null(), rows))
+            mend = f"Fill it in, remove these {unit}s, or leave it out of the formula"
+            problems.add(f"Feature {name!r} is missing", missing, mend, unit=unit)
+
+
+def _check(
+    table: pl.DataFrame,
+    columns: Iterable[str],
+    categorical: Collection[str],
+    id_columns: Collection[str],
+    ids: pl.Series,
+    unit: str,
+    rows: Bools | None,
+) -> None:
+    names = list(dict.fromkeys(find_column(table.columns, wanted) for wanted in columns))
+    problems = Problems("log" if unit == "visit" else "catalog")
+    note_missing(table, names, ids, unit, rows, problems)
+    categories = set(map(column_key, categorical))
+    for name in names:
+        column = table[name]
+        if column.dtype != pl.String or name in id_columns:
+            continue
+        used = column if rows is None else column.filter(rows)
+        counts = used.drop_nulls().alias("text").value_counts(name="rows").sort("text")
+        fault, odd = _misplaced_text(counts) if column_key(name) not in categories else ("", None)
+        if odd is not None:
+            problems.add(
+                f"Feature {name!r} {fault}, such as {first_few(odd.head(3))}",
+                ids.filter(_within(column.is_in(odd.implode()), rows)),
+                f"Make it all numbers in one unit, or write C({name}) if it is a category",
+                unit=unit,
             )
+        else:
+            _warn_of_twins(name, counts["text"])
+    problems.raise_any()
 
 
-def _stray_text(column: pl.Series) -> pl.Series:
-    """The distinct values that are not numbers, if most of the column is numbers."""
-    counts = column.drop_nulls().alias("value").value_counts(name="rows").sort("value")
-    numeric = counts["value"].str.contains(r"^[\s\p{Sc}(+\-−]*[0-9][0-9.,'\s]*[\p{Sc}%)]*$")
-    mostly = 2 * counts["rows"].filter(numeric).sum() > counts["rows"].sum()
-    return counts["value"].filter(~numeric & mostly)
+def _within(marked: pl.Series, rows: Bools | None) -> pl.Series:
+    return marked if rows is None else marked & pl.Series(rows)
+
+
+def _misplaced_text(counts: pl.DataFrame) -> tuple[str, pl.Series | None]:
+    """What is wrong with a text column that is mostly numbers, and the values at fault."""
+    readings = WrittenNumbers.of(counts["text"]).readings
+    numbers = readings.filter(pl.coalesce(".", ",").is_not_null())["text"]
+    numeric = counts["text"].is_in(numbers.implode())
+    if 2 * counts["rows"].filter(numeric).sum() > counts["rows"].sum():
+        if not numeric.all():
+            return "has text among its numbers", counts["text"].filter(~numeric)
+        # Digits alone may well be codes, such as those of stores.
+        if not numbers.str.contains("^[0-9]+$").all():
+            return "holds its numbers as text", numbers
+    return "", None
+
+
+def _warn_of_twins(name: str, values: pl.Series) -> None:
+    keys = values.str.normalize("NFKC").str.to_lowercase().str.strip_chars(" .")
+    twins = values.filter(keys.is_duplicated() & (keys.str.len_chars() > 1))
+    if len(twins):
+        warn(
+            f"column {name!r} has categories that differ only in case or punctuation, and they are "
+            f"kept apart: {first_few(twins.head(5), len(twins))}"
+        )

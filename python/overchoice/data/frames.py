@@ -4,35 +4,29 @@ from __future__ import annotations
 
 import importlib.util
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
 from overchoice._labels import first_few, plain
+from overchoice.data.columns import match_column
+from overchoice.data.request import Request
 from overchoice.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-from overchoice.data.columns import match_column
 
-Pick = Callable[[Sequence[str]], list[str]]
-"""Given a table's column names, gives those to load."""
-
-
-def from_memory(
-    source: object, pick: Pick, index_as: Sequence[str], *, distinct: bool
-) -> pl.DataFrame:
-    """A frame of our own for `source`.
-
-    An unnamed pandas index stands in for the columns `index_as` that are absent. Unless rows are
-    `distinct` things, it does so only if it repeats a value, as the ids of visits do.
-    """
+def from_memory(source: object, request: Request) -> pl.DataFrame:
+    """A frame of our own for `source`, with the columns that `request` picks."""
+    if request.sample is not None:
+        raise InputError("sample= applies only to a JSON file of transactions; leave it out")
+    pick = request.pick
     pandas = sys.modules.get("pandas")
     if pandas is not None and isinstance(source, pandas.DataFrame):
-        columns = _pandas_columns(source, index_as, distinct)
+        columns = _pandas_columns(source, request)
         return pl.DataFrame([_from_pandas(name, columns[name]) for name in pick(list(columns))])
     try:
         if isinstance(source, pl.LazyFrame):
@@ -57,17 +51,25 @@ def from_memory(
     return pl.DataFrame([table[name] for name in pick(table.columns)])
 
 
-def _pandas_columns(frame: pd.DataFrame, index_as: Sequence[str], distinct: bool) -> dict[str, Any]:
+def _pandas_columns(frame: pd.DataFrame, request: Request) -> dict[str, Any]:
+    """The columns and the index's levels. An unnamed level stands in for an absent id column."""
     names = [str(name) for name in frame.columns]
     if len(set(names)) < len(names):
         repeated = sorted({name for name in names if names.count(name) > 1})
         raise InputError(f"the frame has several columns named {first_few(repeated)}; rename them")
     index, levels = frame.index, {}
     named = [str(name) for name in index.names if name is not None]
-    absent = [name for name in index_as if match_column(names + named, name) is None]
+    ids = [request.product] if request.visit is None else [request.visit, request.product]
+    absent = [name for name in ids if match_column(names + named, name) is None]
+    # In a long log, visit ids repeat; an index that does not is only the numbering of the rows.
+    numbering = not request.catalog and request.is_long(names) and index.is_unique
     for level, name in enumerate(index.names):
         values = index.get_level_values(level)
-        if name is None and absent and (distinct or not values.is_unique):
+        if (
+            name is None
+            and absent
+            and (index.nlevels > 1 or (absent[0] == ids[0] and not numbering))
+        ):
             levels[absent.pop(0)] = values
         elif name is not None and str(name) not in names:
             levels[str(name)] = values
@@ -83,12 +85,10 @@ def _from_pandas(name: str, column: pd.Series[Any]) -> pl.Series:
         categories: Any = column.array
         codes = pl.Series(categories.codes)
         return _from_pandas(name, categories.categories).gather(codes.replace(-1, None))
-    if hasattr(column.array, "__arrow_array__") and importlib.util.find_spec("pyarrow"):
-        return (
-            pl.Series(name, column.array.__arrow_array__())
-            if dtype.kind != "O" or dtype == "string"
-            else _from_objects(name, column)
-        )
+    arrow: Any = getattr(column.array, "__arrow_array__", None)
+    plain_type = dtype.kind in "biufU" or dtype.name in ("str", "string")
+    if arrow and plain_type and importlib.util.find_spec("pyarrow"):
+        return pl.Series(name, arrow())
     return _from_objects(name, column)
 
 

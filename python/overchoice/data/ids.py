@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import polars as pl
@@ -35,14 +35,9 @@ def clean_ids(ids: pl.Series) -> pl.Series:
                     "have been rounded; load it as text"
                 )
             return ids.cast(pl.Int64)
-    elif ids.dtype in (pl.Categorical, pl.Enum, pl.Null):
+    elif ids.dtype in (pl.Categorical, pl.Enum, pl.Null, pl.Decimal):
         return ids.cast(pl.String)
     return ids
-
-
-def trimmed(text: pl.Series) -> pl.Series:
-    """`text` without the space around it, and null where nothing else is there."""
-    return text.str.strip_chars().replace("", None)
 
 
 def natural_sort(labels: pl.Series) -> pl.Series:
@@ -59,8 +54,7 @@ def natural_sort(labels: pl.Series) -> pl.Series:
 def number_labels(ids: pl.Series) -> tuple[pl.Series, Codes]:
     """The distinct ids in natural order, and each row's position among them (-1 for null)."""
     if ids.dtype.is_integer() and not ids.has_nulls():
-        low, high = ids.min(), ids.max()
-        assert isinstance(low, int) and isinstance(high, int)
+        low, high = cast(int, ids.min()), cast(int, ids.max())
         if high - low < max(len(ids), _FEW_LABELS) and max(-low, high) < 2**62:
             return _number_dense(ids, low, high)
     distinct = ids.to_frame().lazy().unique().collect(engine="streaming").to_series()

@@ -115,7 +115,7 @@ class ChoiceLog:
         if name == self.visit_column:
             return self.visit_ids
         if self.table is None:
-            raise InputError(f"{name!r} is not a property of a visit; this log has only visit ids")
+            raise InputError(f"this log was not read from a table, so a visit has no {name!r}")
         values, visits = table[name].gather(self._first_rows()), self.visits_of_rows()
         varies = table[name].ne_missing(values.gather(visits)).to_numpy()
         missing = values.is_null().to_numpy()
@@ -125,8 +125,8 @@ class ChoiceLog:
         ):
             if len(at):
                 raise InputError(
-                    f"column {name!r} must have one value a visit, but it {fault} in {len(at):,} of "
-                    f"them: {first_few(self.visit_ids.gather(at[:5]), len(at))}"
+                    f"column {name!r} must have one value a visit, but it {fault} in "
+                    f"{len(at):,} of them: {first_few(self.visit_ids.gather(at[:5]), len(at))}"
                 )
         return values
 

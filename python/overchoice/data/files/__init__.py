@@ -1,0 +1,1 @@
+"""From a file to a polars table. A file's first bytes tell its format, whatever its name."""

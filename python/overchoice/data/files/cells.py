@@ -1,0 +1,156 @@
+"""From a table of cells as they were typed to a table of clean, typed columns."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection
+
+import polars as pl
+
+from overchoice.data.files.header import unnamed
+from overchoice.data.numbers import WrittenNumbers, is_missing
+from overchoice.data.problems import warn
+from overchoice.data.request import Request
+from overchoice.errors import InputError
+
+_PADDING = " \t\r\n\0\xa0\u200b\u202f\u3000\ufeff"
+_NULL_TEXT = ["", "null", "NULL", "\\N", "#N/A"]
+_TOTAL = re.compile(
+    r"(grand |sub)?totals?:?|sum|summe|gesamt|totale?|totaal|合计|合計", re.IGNORECASE
+)
+_PROBE_ROWS = 200
+
+
+def tidy_table(table: pl.DataFrame, request: Request, usual: str | None) -> pl.DataFrame:
+    """Trim the text, drop what is not data, and give each column but the ids its type.
+
+    `usual` is the decimal mark to assume if the file does not show one: "" if neither is safe, and
+    None if "1.234" is safe to read as it stands but "1,234" is not.
+    """
+    ids = request.id_columns(table.columns)
+    table = _without_margins(trim_text(table), ids)
+    return _without_total(with_types(table, ids, request.decimal, usual))
+
+
+def likely_types(
+    sample: pl.DataFrame, request: Request, usual: str | None
+) -> dict[str, pl.DataType]:
+    """The columns of `sample` that are plain numbers, which polars can parse as it reads."""
+    text = trim_text(sample)
+    try:
+        typed = with_types(text, request.id_columns(text.columns), request.decimal, usual)
+    except InputError:
+        return {}  # The rest of the file may settle what the sample leaves open.
+    return {
+        column.name: column.dtype
+        for column in typed
+        if column.dtype.is_numeric()
+        and column.count()
+        and text[column.name].count() == column.count()
+        and text[column.name].cast(column.dtype, strict=False).equals(column)
+    }
+
+
+def trim_text(table: pl.DataFrame) -> pl.DataFrame:
+    """Text without padding, blanks as null, and accents composed, so that equal looks are equal."""
+    text = [name for name, dtype in table.schema.items() if dtype == pl.String]
+    if not text:
+        return table
+    cell = pl.selectors.by_name(text).as_expr()
+    size = cell.str.len_bytes()
+    suspect = (cell.str.strip_chars(_PADDING).str.len_chars() != size) | (size == 0)
+    flagged = table.lazy().select(suspect.any()).collect(engine="streaming").row(0)
+    dirty = pl.selectors.by_name([name for name, flag in zip(text, flagged, strict=True) if flag])
+    cleaned = dirty.as_expr().str.strip_chars(_PADDING).str.normalize("NFC").replace("", None)
+    return table.with_columns(cleaned)
+
+
+def with_types(
+    table: pl.DataFrame, ids: Collection[str], decimal: str | None, usual: str | None
+) -> pl.DataFrame:
+    """`table` with each text column outside `ids` as numbers or booleans, if all its values are."""
+    typed: list[pl.Series] = []
+    written: list[WrittenNumbers] = []
+    shown: set[str] = set()
+    for column in table:
+        if column.dtype.is_float():
+            shown.add(".")
+        if column.dtype != pl.String or column.name in ids:
+            continue
+        probe = column.drop_nulls().head(_PROBE_ROWS)
+        probe = probe.filter(~is_missing(probe))
+        numbers = None
+        if len(probe) and probe.str.to_lowercase().is_in(["true", "false"]).all():
+            typed.append(_booleans(column))
+        elif probe.str.contains(r"(?i)\d|inf").all() and (
+            numbers := _numbers(column, probe, decimal)
+        ):
+            written.append(numbers)
+            shown |= numbers.marks if len(numbers.marks) == 1 else set()
+        elif (blank := column.is_in(_NULL_TEXT)).any():
+            typed.append(column.set(blank, None))
+    for numbers in written:
+        pointed = usual is None and not numbers.readings["text"].str.contains(",").any()
+        likely = shown if len(shown) == 1 else "." if pointed else usual or ""
+        mark = decimal if decimal in numbers.marks and decimal else numbers.decimal_mark(likely)
+        values = numbers.values(mark)
+        typed.append(values.cast(pl.Int64) if numbers.are_whole(mark) else values)
+    return table.with_columns(typed)
+
+
+def _booleans(column: pl.Series) -> pl.Series:
+    words = column.str.to_lowercase()
+    flags = words.replace_strict({"true": True, "false": False}, default=None)
+    return flags if (flags.is_not_null() | is_missing(column)).all() else column
+
+
+def _numbers(column: pl.Series, probe: pl.Series, decimal: str | None) -> WrittenNumbers | None:
+    """The column's numbers, if it holds nothing else. `probe` rules most text out cheaply."""
+    if not WrittenNumbers.of(probe).marks:
+        return None
+    numbers = WrittenNumbers.of(column)
+    if not numbers.marks or numbers.are_ids or len(numbers.units) > 1:
+        return None
+    if decimal is not None and decimal not in numbers.marks:
+        odd = numbers.readings.filter(pl.col(decimal).is_null())["text"][0]
+        raise InputError(
+            f"column {column.name!r} has {odd!r}, which does not fit decimal={decimal!r}"
+        )
+    return numbers
+
+
+def _without_margins(table: pl.DataFrame, ids: Collection[str]) -> pl.DataFrame:
+    """Drop blank rows, blank unnamed columns, a row of units and the end of a code fence."""
+    table = pl.DataFrame(
+        [column for i, column in enumerate(table) if column.count() or column.name != unnamed(i)]
+    )
+    if table.width and all(column.has_nulls() for column in table):
+        table = table.filter(pl.any_horizontal(pl.all().is_not_null()))
+    if table.height and [cell for cell in table.row(-1) if cell is not None] == ["```"]:
+        table = table.head(-1)
+    if table.height > 1 and ids:
+        first = table.row(0, named=True)
+        cells = [str(cell) for cell in first.values() if cell is not None]
+        no_ids = all(first.get(name) in (None, "-") for name in ids)
+        if no_ids and not any(re.search(r"^\W*\d", cell) for cell in cells):
+            warn(f"skipped the row under the header, taking it for units: {cells}")
+            return table.slice(1)
+    return table
+
+
+def _without_total(table: pl.DataFrame) -> pl.DataFrame:
+    """Drop a last row that says "Total" and does add up, since a product may have that name."""
+    if table.height < 3:
+        return table
+    last, rest = table.row(-1), table.head(-1)
+    if any(isinstance(cell, str) and _TOTAL.fullmatch(cell) for cell in last):
+        sums = [
+            math.isclose(cell, column.sum(), rel_tol=1e-4)
+            for cell, column in zip(last, rest, strict=True)
+            if column.dtype.is_numeric() and cell
+        ]
+        if 2 * sum(sums) > len(sums) and (None in last or table.width == 1 + len(sums)):
+            warn("skipped the last row, which holds totals")
+            return rest
+    return table
