@@ -1,1 +1,7 @@
-__all__: list[str] = []
+"""Fitting choice models to logs."""
+
+from overchoice.estimation.fitting import fit
+from overchoice.estimation.logit_fit import Iteration, LogitFit
+from overchoice.estimation.result import Fit
+
+__all__ = ["Fit", "Iteration", "LogitFit", "fit"]

@@ -1,0 +1,102 @@
+#include "overchoice/likelihood/logit.hpp"
+
+#include <memory>
+#include <string>
+
+#include "binding.hpp"
+
+namespace overchoice::python {
+namespace {
+
+/// The likelihood, with the arrays that it reads.
+class Likelihood {
+ public:
+  Likelihood(const py::handle& offsets, const py::handle& choices, const py::handle& weights,
+             const py::list& dense, const py::list& sparse, Index sparse_columns, bool can_leave) {
+    LogitData data;
+    data.visits = Index(py::len(choices));
+    data.offsets = keep<std::int64_t>(offsets, data.visits + 1);
+    data.choices = keep<std::int32_t>(choices, data.visits);
+    data.weights = keep_optional(weights, data.visits);
+    for (const py::handle chunks : dense) data.dense.push_back(keep_column(chunks));
+    const Index offers = data.offsets[data.visits];
+    for (const py::handle item : sparse) {
+      const auto pair = item.cast<py::tuple>();
+      data.sparse.push_back({keep<std::int32_t>(pair[0], offers), keep_optional(pair[1], offers)});
+    }
+    data.sparse_columns = sparse_columns;
+    data.can_leave = can_leave;
+    core_ = std::make_unique<LogitLikelihood>(std::move(data));
+  }
+
+  LogitSum evaluate(const VectorView& parameters, Curvature curvature, int threads,
+                    const LogitDetail& detail = {}) const {
+    return run_released(threads, [&](Executor& executor) {
+      return core_->evaluate(parameters, curvature, executor, detail);
+    });
+  }
+
+  py::tuple sum(const VectorView& parameters, const std::string& curvature, int threads) const {
+    const Curvature kind = curvature == "hessian"  ? Curvature::kHessian
+                           : curvature == "scores" ? Curvature::kScoreProducts
+                                                   : Curvature::kNone;
+    LogitSum total = evaluate(parameters, kind, threads);
+    return py::make_tuple(total.value, std::move(total.gradient), std::move(total.curvature),
+                          total.min_log_weight, total.max_log_weight);
+  }
+
+  py::tuple probabilities(const VectorView& parameters, int threads) const {
+    Array<double> offers(core_->offers()), visits(core_->visits());
+    evaluate(parameters, Curvature::kNone, threads, {offers.mutable_data(), visits.mutable_data()});
+    return py::make_tuple(offers, visits);
+  }
+
+  py::tuple residuals(const VectorView& parameters, int threads) const {
+    Array<double> offers(core_->offers()), visits({core_->visits(), Index{2}});
+    evaluate(parameters, Curvature::kNone, threads,
+             {nullptr, nullptr, offers.mutable_data(), visits.mutable_data()});
+    return py::make_tuple(offers, visits);
+  }
+
+ private:
+  template <class T>
+  const T* keep(const py::handle& values, Index size) {
+    const auto array = values.cast<Array<T>>();
+    require(array.size() == size, "the arrays of a log differ in length");
+    kept_.append(array);
+    return array.data();
+  }
+
+  const double* keep_optional(const py::handle& values, Index size) {
+    return values.is_none() ? nullptr : keep<double>(values, size);
+  }
+
+  DenseColumn keep_column(const py::handle& chunks) {
+    DenseColumn column;
+    for (const py::handle chunk : chunks) {
+      const auto size = Index(py::len(chunk));
+      if (py::isinstance<py::array_t<float>>(chunk)) {
+        column.push_back({nullptr, keep<float>(chunk, size), size});
+      } else {
+        column.push_back({keep<double>(chunk, size), nullptr, size});
+      }
+    }
+    return column;
+  }
+
+  py::list kept_;
+  std::unique_ptr<LogitLikelihood> core_;
+};
+
+const Submodule kLogit("logit", [](py::module_& module) {
+  py::class_<Likelihood>(module, "Likelihood")
+      .def(py::init<py::handle, py::handle, py::handle, py::list, py::list, Index, bool>(),
+           "offsets"_a, "choices"_a, "weights"_a, "dense"_a, "sparse"_a, "sparse_columns"_a,
+           "can_leave"_a)
+      .def("sum", &Likelihood::sum, "parameters"_a, "curvature"_a, "threads"_a)
+      .def("probabilities", &Likelihood::probabilities, "parameters"_a, "threads"_a)
+      .def("residuals", &Likelihood::residuals, "parameters"_a, "threads"_a);
+});
+
+}  // namespace
+}  // namespace overchoice::python

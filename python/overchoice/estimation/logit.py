@@ -1,0 +1,76 @@
+"""A logit fit from end to end: survey the log, encode it, search, and wrap the result."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from functools import partial
+
+import numpy as np
+
+from overchoice.data.log import ChoiceLog
+from overchoice.estimation import identification
+from overchoice.estimation.encoding import Encoding
+from overchoice.estimation.estimator import Estimator, penalized_objective
+from overchoice.estimation.formula import Formula
+from overchoice.estimation.inference import Evidence
+from overchoice.estimation.logit_fit import LogitFit, reported_parameters
+from overchoice.estimation.maximize import Free, Maximum
+from overchoice.estimation.offers import Offers
+from overchoice.estimation.parts import Parts
+from overchoice.estimation.survey import survey
+
+
+def fit_logit(
+    logs: Parts[ChoiceLog],
+    formula: Formula,
+    free: Free,
+    *,
+    outside: Hashable,
+    method: str,
+    ridge: float,
+    max_iterations: int,
+    threads: int,
+) -> LogitFit:
+    """`threads` is for each part, wherever that is."""
+    offers = logs.keep(partial(Offers.of, formula=formula))
+    found = survey(offers, formula)
+    tally = found.tally
+    identification.check_outcomes(tally, free)
+    encoding = Encoding.learned(formula, found, intercept=tally.n_no_purchases > 0)
+    identification.check_names(encoding)
+    if not ridge:
+        identification.check_categories(encoding, found)
+    designs = offers.cache(encoding.design)
+    del offers  # Columns that the formula transformed are no longer needed.
+
+    objective = penalized_objective(encoding, designs, tally.total_weight, ridge, threads)
+    estimate = Estimator(encoding, objective, tally, max_iterations, threads).run(free, method)
+    best = estimate.best
+    identification.warn_unless_maximum(encoding, best, max_iterations, method)
+
+    reported = reported_parameters(encoding, overload=free.overload, never_buy=free.never_buy)
+    positions = np.array(list(reported.values()))
+
+    def log_likelihood(peak: Maximum) -> float:
+        return peak.value + objective.penalty(peak.parameters)
+
+    evidence = Evidence(logs, objective, encoding, tally, best.parameters, positions)
+    if logs.place.is_remote:
+        evidence.findings()  # While the cluster is still there to compute them.
+    return LogitFit(
+        name="gmnl" if free.overload else "mnl",
+        formula=formula.text,
+        params=dict(zip(reported, best.parameters[positions], strict=True)),
+        log_likelihood=log_likelihood(best),
+        converged=best.status != "unfinished",
+        iterations=best.iterations,
+        n_visits=tally.n_visits,
+        total_weight=tally.total_weight,
+        n_parameters=len(reported),
+        encoding=encoding,
+        findings=evidence,
+        method=method,
+        ridge=ridge,
+        outside=outside,
+        path=[(log_likelihood(peak), peak.parameters[positions]) for peak in estimate.path],
+    )

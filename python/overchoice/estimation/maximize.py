@@ -1,0 +1,225 @@
+"""One climb to a local maximum, by SciPy's trust-region Newton method.
+
+SciPy sees coordinates that have no bounds and no units. Coefficients are whitened, so that the
+scale of a feature changes nothing. The overload is a square and the never-buy share a squared
+sine: a maximum on the boundary becomes an ordinary one at zero.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from scipy import linalg, optimize
+
+from overchoice._arrays import Floats, Ints
+from overchoice.estimation.objective import NEVER_BUY, OVERLOAD, Objective, Sum
+
+# A Newton step this small is taken unseen; the error after it is about its square.
+SETTLED = 1e-5
+# A gain this small, for each visit, is too close to rounding for a trust region to judge.
+_FLAT = 1e-11
+_SINGULAR = 1e-13
+_BLIND_STEPS = 4
+_MAX_SHARE = 1 - 1e-9
+# Zero is a stationary point of a square, so a climb starts at least this far from it.
+_OFF_BOUNDARY = 0.1
+
+
+@dataclass(frozen=True)
+class Units:
+    basis: Any
+    """A matrix, dense or sparse, that takes whitened coordinates to coefficients."""
+    scales: Floats
+    """How far a unit of each coefficient typically moves a utility."""
+    overload: float
+
+
+@dataclass(frozen=True)
+class Free:
+    """Which parameters move."""
+
+    coefficients: bool = True
+    overload: bool = False
+    never_buy: bool = False
+
+
+@dataclass(frozen=True)
+class Maximum:
+    parameters: Floats
+    value: float
+    """With the penalty."""
+    status: Literal["converged", "unbounded", "unfinished"]
+    """Unbounded means that the likelihood has leveled off along a line that does not end."""
+    loose: Ints
+    """The parameters that move along that line."""
+    iterations: int
+    weight_spread: float
+    """The range of log W over the visits."""
+
+
+class _Climb:
+    def __init__(self, objective: Objective, units: Units, free: Free, start: Floats) -> None:
+        self.objective, self.units, self.start = objective, units, start
+        self.width = len(start) - 2 if free.coefficients else 0
+        self.shapes = [
+            k for k, on in ((OVERLOAD, free.overload), (NEVER_BUY, free.never_buy)) if on
+        ]
+        self._points: dict[bytes, _Point] = {}
+
+    def origin(self, margin: float) -> Floats:
+        roots = {
+            OVERLOAD: math.sqrt(self.start[OVERLOAD] / self.units.overload),
+            NEVER_BUY: math.asin(math.sqrt(min(self.start[NEVER_BUY] / _MAX_SHARE, 1))),
+        }
+        return np.concatenate([np.zeros(self.width), [roots[k] or margin for k in self.shapes]])
+
+    def shape(self, k: int, root: float) -> tuple[float, float, float]:
+        """Parameter `k`, and its first two derivatives in its coordinate."""
+        if k == OVERLOAD:
+            unit = self.units.overload
+            return unit * root**2, 2 * unit * root, 2 * unit
+        terms = math.sin(root) ** 2, math.sin(2 * root), 2 * math.cos(2 * root)
+        return _MAX_SHARE * terms[0], _MAX_SHARE * terms[1], _MAX_SHARE * terms[2]
+
+    def parameters(self, x: Floats) -> Floats:
+        parameters = self.start.copy()
+        if self.width:
+            parameters[: self.width] += self.units.basis @ x[: self.width]
+        for k, root in zip(self.shapes, x[self.width :], strict=True):
+            parameters[k] = self.shape(k, root)[0] if abs(root) > SETTLED**2 else 0.0
+        return parameters
+
+    def at(self, x: Floats) -> _Point:
+        """SciPy asks for the value and each derivative apart, and goes back after a bad step."""
+        key = x.tobytes()
+        point = self._points.pop(key, None)
+        if point is None:
+            point = _Point(self, x.copy(), self.objective.penalized(self.parameters(x)))
+        self._points = dict([*list(self._points.items())[-1:], (key, point)])
+        return point
+
+
+class _Point:
+    """The loss for each visit at `x`, its derivatives, and Newton's step from there."""
+
+    def __init__(self, climb: _Climb, x: Floats, total: Sum) -> None:
+        self.x, self.units, self.width, self.shapes = x, climb.units, climb.width, climb.shapes
+        self.weight_spread = total.max_log_weight - total.min_log_weight
+        width, basis = climb.width, climb.units.basis
+        moving = [*range(width), *climb.shapes]
+        gradient, hessian = total.gradient[moving], total.curvature[np.ix_(moving, moving)]
+        with np.errstate(all="ignore"):
+            if width:
+                gradient[:width] = basis.T @ gradient[:width]
+                hessian[:width] = basis.T @ hessian[:width]
+                hessian[:, :width] = hessian[:, :width] @ basis
+            for i, k in enumerate(climb.shapes, width):
+                _, slope, bend = climb.shape(k, x[i])
+                hessian[i] *= slope
+                hessian[:, i] *= slope
+                hessian[i, i] += bend * gradient[i]
+                gradient[i] *= slope
+            factor = -1 / climb.objective.weight
+            hessian *= factor
+            self.loss, self.gradient, self.hessian = (
+                factor * total.value,
+                factor * gradient,
+                hessian,
+            )
+            if not np.isfinite(self.loss + np.square(gradient).sum() + np.square(hessian).sum()):
+                self.loss, self.gradient, self.hessian = math.inf, np.ones(len(x)), np.eye(len(x))
+
+    @cached_property
+    def newton(self) -> tuple[Floats | None, bool]:
+        """The step, unless the loss bends down here, and whether the Hessian is singular."""
+        for damping in (0, 10 * _SINGULAR):
+            damped = self.hessian + damping * np.eye(len(self.x)) if damping else self.hessian
+            factor, failed = linalg.lapack.dpotrf(damped, lower=True)
+            if not failed and np.diag(factor).min() ** 2 > _SINGULAR:
+                step = linalg.cho_solve((factor, True), -self.gradient, check_finite=False)
+                return step, damping > 0
+        return None, True
+
+    @property
+    def gain(self) -> float:
+        step = self.newton[0]
+        return math.inf if step is None else -float(self.gradient @ step) / 2
+
+    def movement(self, step: Floats) -> Floats:
+        """How far `step` moves each parameter, in units of utility."""
+        moved = np.zeros(len(self.units.scales) + 2)
+        if self.width:
+            moved[: self.width] = self.units.scales * (self.units.basis @ step[: self.width])
+        moved[self.shapes] = step[self.width :]
+        return np.abs(moved)
+
+    def settled(self, tolerance: float) -> bool:
+        step, singular = self.newton
+        return step is not None and not singular and self.movement(step).max() < tolerance
+
+    def loose(self) -> Ints:
+        step, singular = self.newton
+        if step is None or singular:
+            values, vectors = linalg.eigh(self.hessian)
+            flat = vectors.T[values <= max(values[0], 100 * _SINGULAR)]
+            moved = np.max([self.movement(vector) for vector in flat], axis=0)
+        else:
+            moved = self.movement(step)
+        return np.flatnonzero(moved >= 0.05 * moved.max())
+
+
+def maximize(
+    objective: Objective,
+    units: Units,
+    free: Free,
+    start: Floats,
+    *,
+    max_iterations: int,
+    tolerance: float = SETTLED,
+    radius: float = 1.0,
+) -> Maximum:
+    """Climb from `start`. With `max_iterations=0`, only judge whether it is a maximum."""
+    climb = _Climb(objective, units, free, start)
+    point, iterations = climb.at(climb.origin(_OFF_BOUNDARY if max_iterations else 0.0)), 0
+
+    def stop_when_done(intermediate_result: optimize.OptimizeResult) -> None:
+        nonlocal point, iterations
+        iterations += 1
+        if not np.array_equal(intermediate_result.x, point.x):
+            point = climb.at(intermediate_result.x)
+        if point.settled(tolerance) or point.gain < _FLAT:
+            raise StopIteration
+
+    if max_iterations and not point.settled(tolerance) and point.gain >= _FLAT:
+        with np.errstate(all="ignore"):
+            optimize.minimize(
+                lambda x: climb.at(x).loss,
+                point.x,
+                jac=lambda x: climb.at(x).gradient,
+                hess=lambda x: climb.at(x).hessian,
+                method="trust-exact",
+                callback=stop_when_done,
+                options={"gtol": 0.0, "maxiter": max_iterations, "initial_trust_radius": radius},
+            )
+    leveled = point.gain < _FLAT
+    for _ in range(_BLIND_STEPS if leveled else 0):
+        step, singular = point.newton
+        if step is None or singular or point.settled(tolerance):
+            break
+        ahead = climb.at(point.x + step)
+        if ahead.loss > point.loss + _FLAT:
+            break
+        point, iterations = ahead, iterations + 1
+
+    x, loss, loose, step = point.x, point.loss, np.arange(0), point.newton[0]
+    status: Literal["converged", "unbounded", "unfinished"] = "unfinished"
+    if step is not None and point.settled(tolerance):
+        x, loss, iterations, status = x + step, loss - point.gain, iterations + 1, "converged"
+    elif leveled:
+        status, loose = "unbounded", point.loose()
+    value = -loss * objective.weight
+    return Maximum(climb.parameters(x), value, status, loose, iterations, point.weight_spread)

@@ -1,0 +1,84 @@
+"""The log-likelihood of a whole log: a sum over its parts, less a ridge penalty."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from overchoice._arrays import Floats
+from overchoice.estimation.design import Design
+from overchoice.estimation.parts import Parts
+
+OVERLOAD, NEVER_BUY = -2, -1
+"""Where γ and the never-buy share are among the parameters, which begin with the coefficients."""
+
+Curvature = Literal["none", "hessian", "scores"]
+
+
+@dataclass
+class Sum:
+    value: float
+    gradient: Floats
+    curvature: Floats
+    min_log_weight: float
+    max_log_weight: float
+
+
+def _part_sum(design: Design, parameters: Floats, curvature: Curvature, threads: int) -> Sum:
+    return Sum(*design.likelihood.sum(parameters, curvature, threads))
+
+
+def _sample(design: Design, stride: int) -> Design:
+    # Runs of visits are quick to copy, and a seeded choice of runs cannot fall in step with a
+    # pattern in the log.
+    run, count = 8, len(design.visits.choices)
+    runs = np.flatnonzero(np.random.default_rng(0).random(-(-count // run)) * stride < 1)
+    picked = (run * runs[:, None] + np.arange(run)).ravel()
+    return design.take(picked[picked < count])
+
+
+@dataclass(frozen=True)
+class Objective:
+    parts: Parts[Design]
+    threads: int
+    weight: float
+    """The total weight of the visits, or about that for a sample."""
+    ridge: Floats
+    """For each parameter, the second derivative of its penalty."""
+
+    def sum(self, parameters: Floats, curvature: Curvature = "hessian") -> Sum:
+        """The log-likelihood with its derivatives, and no penalty."""
+        work = partial(_part_sum, parameters=parameters, curvature=curvature, threads=self.threads)
+        results = self.parts.map(work)
+        total = next(results)
+        for part in results:
+            total = Sum(
+                total.value + part.value,
+                total.gradient + part.gradient,
+                total.curvature + part.curvature,
+                min(total.min_log_weight, part.min_log_weight),
+                max(total.max_log_weight, part.max_log_weight),
+            )
+        return total
+
+    def penalty(self, parameters: Floats) -> float:
+        return float(self.ridge @ parameters**2) / 2
+
+    def penalized(self, parameters: Floats) -> Sum:
+        total = self.sum(parameters)
+        hessian = np.require(total.curvature, requirements="W")
+        hessian[np.diag_indices(len(parameters))] -= self.ridge
+        return replace(
+            total,
+            value=total.value - self.penalty(parameters),
+            gradient=total.gradient - self.ridge * parameters,
+            curvature=hessian,
+        )
+
+    def sample(self, stride: int, threads: int) -> Objective:
+        """About one visit in `stride`, held in this process."""
+        designs = list(self.parts.map(partial(_sample, stride=stride)))
+        return Objective(Parts.of(designs), threads, self.weight / stride, self.ridge / stride)
