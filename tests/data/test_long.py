@@ -28,8 +28,7 @@ def random_table(rng, n_visits, labels):
 
 @pytest.mark.parametrize("seed", range(24))
 def test_agrees_with_a_plain_loop(seed, monkeypatch):
-    monkeypatch.setattr("overchoice.data.assembly.BLOCK_ROWS", 16)
-    monkeypatch.setattr("overchoice.data.ids.BLOCK_ROWS", 16)
+    monkeypatch.setattr("overchoice.data.ids._BLOCK_ROWS", 16)
     rng = np.random.default_rng(seed)
     labels = [list("abcdefg"), list(range(-2, 9)), [10**k for k in range(19)]][seed % 3]
     table = random_table(rng, 60, labels)
@@ -115,6 +114,16 @@ def test_many_text_labels():
     assert (log.product_codes == np.arange(70_000)[::-1]).all()
 
 
+@pytest.mark.parametrize(
+    "dtype", [pl.Int8, pl.UInt32, pl.UInt64, pl.Int128, pl.Date, pl.Float32, pl.String]
+)
+def test_ids_of_any_type_in_sliced_chunks(dtype):
+    table = pl.DataFrame({"visit": [9, 5, 3, 5, 3], "product": [9, 2, 2, 1, 3]}).cast(dtype)
+    log = oc.read_log(pl.concat([table[1:3], table[3:]], rechunk=False), chosen=None)
+    assert log.offer_rows.tolist() == [0, 2, 1, 3]
+    assert log.product_codes.tolist() == [1, 0, 1, 2]
+
+
 def test_ids_in_disguise():
     table = pd.DataFrame({"visit": [1.0, 1.0, 2.0], "product": [7, "a", 7], "chosen": [0, 1, 0]})
     assert visits_of(oc.read_log(table)) == [(["7", "a"], "a"), (["7"], None)]
@@ -177,9 +186,7 @@ def test_problems_come_together_with_counts():
         assert part in str(caught.value)
 
 
-@pytest.mark.parametrize("block", [1, 2, 3, 5, 64])
-def test_a_repeated_product_is_found_in_any_block(block, monkeypatch):
-    monkeypatch.setattr("overchoice.data.assembly.BLOCK_ROWS", block)
+def test_a_repeated_product_is_found_in_any_order():
     with pytest.raises(oc.InputError, match=re.escape("twice: 3 visits (1, 4, 6)")):
         oc.read_log(long_frame("aa", "cba", "a", "cabc", "c", "abb"))
 

@@ -12,10 +12,11 @@ import numpy as np
 import polars as pl
 
 from overchoice._arrays import Bools, Codes, Floats, Ints, frozen
+from overchoice._core import ids as core
 from overchoice._labels import first_few
 from overchoice.data import flags
 from overchoice.data.features import note_missing
-from overchoice.data.ids import BLOCK_ROWS, clean_ids, number_labels, positions_in
+from overchoice.data.ids import clean_ids, number_labels, positions_in
 from overchoice.data.log import ChoiceLog
 from overchoice.data.numbers import as_floats
 from overchoice.data.problems import Problems, counted, warn
@@ -182,7 +183,7 @@ def _check_offers(
         problems.add("A row with no product id", visits.ids(visits.at(unnamed)), "Fill it in")
     problems.add(
         "A product listed twice",
-        visits.ids(_visits_with_repeats(visits.bounds, codes, n_labels)),
+        visits.ids(core.groups_with_repeats(visits.bounds, codes, n_labels)),
         "Keep one row for each product in a visit, and check that visit ids are not reused",
     )
     if shown is not None:
@@ -191,23 +192,6 @@ def _check_offers(
             visits.ids(visits.at(picks[~shown[picks]])),
             "Correct the choice or the availability",
         )
-
-
-def _visits_with_repeats(bounds: Ints, codes: Codes, n_labels: int) -> Ints:
-    """Sort (visit, product) keys a block of visits at a time, and look for equal neighbors."""
-    cuts = np.unique(np.searchsorted(bounds, np.arange(0, len(codes), BLOCK_ROWS)))
-    span, found = n_labels + 1, [np.empty(0, dtype=np.int64)]
-    for first, last in zip(cuts, [*cuts[1:], len(bounds) - 1], strict=True):
-        kind = np.int32 if (last - first) * span < 2**31 else np.int64
-        keys = np.repeat(
-            np.arange(last - first, dtype=kind) * span, np.diff(bounds[first : last + 1])
-        )
-        keys += codes[bounds[first] : bounds[last]]
-        if (keys[1:] <= keys[:-1]).any():
-            keys.sort()
-            visit, code = np.divmod(keys[1:][keys[1:] == keys[:-1]], span)
-            found.append(first + visit[code < n_labels])  # A missing id, -1, wraps to n_labels.
-    return np.concatenate(found)
 
 
 def _weights(column: pl.Series, visits: Visits, problems: Problems) -> Floats:

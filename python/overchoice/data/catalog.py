@@ -11,7 +11,7 @@ from overchoice._labels import LabelIndex, first_few
 from overchoice.data.assembly import Roles
 from overchoice.data.columns import column_key, find_column
 from overchoice.data.flags import NO, read_flags
-from overchoice.data.ids import clean_ids, positions_in
+from overchoice.data.ids import clean_ids, positions_in, spread
 from overchoice.data.numbers import as_floats
 from overchoice.data.problems import Problems
 from overchoice.errors import InputError
@@ -39,8 +39,8 @@ def join_catalog(
 ) -> pl.DataFrame:
     """The long `table` with the catalog's `wanted` columns, or all. Its own columns prevail."""
     products = clean_ids(table[roles.product])
-    rows = pl.Series(positions_in(catalog[roles.product], products))
-    unknown = (rows < 0) & products.is_not_null()
+    rows = positions_in(catalog[roles.product], products)
+    unknown = pl.Series(rows < 0) & products.is_not_null()
     if roles.outside is not None:
         unknown &= products.cast(pl.String) != str(roles.outside)
     if roles.available is not None:
@@ -53,8 +53,7 @@ def join_catalog(
     )
     keys = set(map(column_key, catalog.columns if wanted is None else wanted))
     keys -= set(map(column_key, table.columns))
-    rows = rows.replace(-1, None)
-    return table.hstack([c.gather(rows) for c in catalog if column_key(c.name) in keys])
+    return table.hstack([spread(c, rows) for c in catalog if column_key(c.name) in keys])
 
 
 def catalog_prices(

@@ -8,6 +8,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from overchoice.data.ids import distinct
+
 NO, YES, MISSING, UNREADABLE = 0, 1, 2, 3
 
 MISSING_WORDS = (
@@ -81,17 +83,12 @@ def _from_numbers(column: pl.Series, timestamps: bool) -> pl.Series:
 
 
 def _from_text(column: pl.Series, timestamps: bool) -> pl.Series:
-    words = column.unique().drop_nulls()
-    times = words.str.contains(_TIMESTAMP) & ~words.str.starts_with(_NO_TIME) & timestamps
-    others = words.filter(~times)
-    spelled = pl.Series([_word_flag(word) for word in others], dtype=pl.Int8)
-    # What is not among `others` is a timestamp.
-    flags = (
-        pl.when(pl.first().is_null())
-        .then(MISSING)
-        .otherwise(pl.first().replace_strict(others, spelled, default=YES, return_dtype=pl.Int8))
-    )
-    return column.to_frame().select(flags.cast(pl.Int8)).to_series()
+    words, codes = distinct(column)
+    timed = words.str.contains(_TIMESTAMP) & ~words.str.starts_with(_NO_TIME) & timestamps
+    flags = np.full(len(words) + 1, YES, dtype=np.int8)
+    flags[(~timed).arg_true().to_numpy()] = [_word_flag(word) for word in words.filter(~timed)]
+    flags[-1] = MISSING
+    return pl.Series(flags[codes])
 
 
 def _word_flag(word: str) -> int:

@@ -19,6 +19,7 @@ _WRITTEN = (
     r"(?<body>[.,]?[0-9](?:[0-9.,'’ ]*[0-9])?)(?:[.,][-–]?)?(?<exponent>[eE][-+]?[0-9]+)?"
     rf"(?<last>[-−])? ?(?<after>%|{_CURRENCY})?(?<close>\))?$"
 )
+_ID_DIGITS = "^0[0-9]|[0-9]{16}"
 _ERROR_CELLS = ("#value!", "#div/0!", "#ref!", "#name?", "#num!", "#null!", "?", ".")
 
 
@@ -35,6 +36,19 @@ def _pattern(decimal: str) -> str:
 def is_missing(text: pl.Series) -> pl.Series:
     """Where a column of numbers has a blank, or a word that stands for one."""
     return text.str.to_lowercase().is_in([*MISSING_WORDS, *_ERROR_CELLS]).fill_null(True)
+
+
+def plain_numbers(text: pl.Series, decimal: str | None) -> pl.Series | None:
+    """The quick way, for a column that is all numbers as a program writes them, beyond doubt."""
+    numbers = text.cast(pl.Float64, strict=False).fill_nan(None)
+    if not is_missing(text.filter(numbers.is_null()).unique()).all():
+        return None
+    whole = text.cast(pl.Int64, strict=False)
+    if whole.count() == numbers.count():
+        return None if text.str.contains(_ID_DIGITS).any() else whole
+    grouped = text.str.count_matches(r"^[-+]?[1-9][0-9]{0,2}\.[0-9]{3}$").sum()
+    pointed = text.str.contains(".", literal=True).sum() > grouped
+    return numbers if pointed and decimal != "," else None
 
 
 @dataclass(frozen=True)
@@ -80,7 +94,7 @@ class WrittenNumbers:
     def are_ids(self) -> bool:
         """Whether digits would be lost as numbers: a leading zero, or more than a float holds."""
         text = self.readings["text"]
-        return text.str.contains("^[0-9]+$").all() and text.str.contains("^0.|.{16}").any()
+        return text.str.contains("^[0-9]+$").all() and text.str.contains(_ID_DIGITS).any()
 
     def decimal_mark(self, likely: Collection[str]) -> str:
         """The mark that the column itself shows, else the only `likely` one."""

@@ -15,7 +15,7 @@ from overchoice.data.assembly import Roles
 from overchoice.data.columns import column_key, find_column, free_name, match_column
 from overchoice.data.files.cells import trim_text, with_types
 from overchoice.data.flags import MISSING_WORDS
-from overchoice.data.ids import clean_ids
+from overchoice.data.ids import clean_ids, distinct, spread
 from overchoice.data.problems import Problems
 from overchoice.errors import InputError
 
@@ -48,17 +48,17 @@ def from_lists(
         )
     lists = _as_lists(lists, separator)
     sizes = lists.list.len().fill_null(0)
-    spread = [lists]
+    listed = [lists]
     for column in table.drop(offered, roles.visit, *filter(None, [roles.chosen])):
         if isinstance(column.dtype, pl.List | pl.Array) or (
             column.dtype == pl.String and separator
         ):
             parts = _as_lists(column, separator)
             if (parts.list.len().fill_null(0) == sizes).all() and (sizes > 1).any():
-                spread.append(parts)
-    names = [column.name for column in spread]
+                listed.append(parts)
+    names = [column.name for column in listed]
     # A visit that was offered nothing keeps one row, with no product.
-    long = table.with_columns(spread).explode(names, empty_as_null=True, keep_nulls=True)
+    long = table.with_columns(listed).explode(names, empty_as_null=True, keep_nulls=True)
     split = [name for name in names[1:] if table[name].dtype == pl.String]
     long = long.with_columns(with_types(trim_text(long.select(split)), (), decimal, None))
     products = clean_ids(long.drop_in_place(offered))
@@ -80,13 +80,10 @@ def _as_lists(column: pl.Series, separator: str | None) -> pl.Series:
     if column.dtype != pl.String:
         return column
     # Assortments repeat, so each distinct cell is split once.
-    cells = column.unique().drop_nulls()
+    cells, codes = distinct(column)
     bracketed = cells.str.strip_chars().str.contains(_BRACKETED).all()
     lists = [_split(cell.strip(), separator or "|", bracketed) for cell in cells]
-    parsed = pl.Series(column.name, lists, dtype=pl.List(pl.String))
-    return parsed.gather(
-        column.replace_strict(cells, np.arange(len(cells)), default=None, return_dtype=pl.Int64)
-    )
+    return spread(pl.Series(column.name, lists, dtype=pl.List(pl.String)), codes)
 
 
 def _split(cell: str, separator: str, bracketed: bool) -> list[str]:
@@ -156,8 +153,8 @@ def from_wide(
     ):
         flags[outside] = pl.repeat(1, table.height, eager=True).cast(flags[labels[0]].dtype)
 
-    spread = {name for columns in features.values() for name in columns.values()}
-    shared = table.drop(*spread, *set(availability.values()))
+    melted = {name for columns in features.values() for name in columns.values()}
+    shared = table.drop(*melted, *set(availability.values()))
     if clash := [stub for stub in features if stub in shared.columns]:
         raise InputError(
             f"{first_few(clash)} is both a column and a column for each product; rename one"

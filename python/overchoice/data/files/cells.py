@@ -8,8 +8,11 @@ from collections.abc import Collection
 
 import polars as pl
 
+from overchoice._arrays import thread_count
+from overchoice._core import ids as core
 from overchoice.data.files.header import unnamed
-from overchoice.data.numbers import WrittenNumbers, is_missing
+from overchoice.data.ids import distinct, spread
+from overchoice.data.numbers import WrittenNumbers, is_missing, plain_numbers
 from overchoice.data.problems import warn
 from overchoice.data.request import Request
 from overchoice.errors import InputError
@@ -36,7 +39,7 @@ def tidy_table(table: pl.DataFrame, request: Request, usual: str | None) -> pl.D
 def likely_types(
     sample: pl.DataFrame, request: Request, usual: str | None
 ) -> dict[str, pl.DataType]:
-    """The columns of `sample` that are plain numbers, which polars can parse as it reads."""
+    """The columns of `sample` that polars can parse as it reads: plain numbers and booleans."""
     text = trim_text(sample)
     try:
         typed = with_types(text, request.id_columns(text.columns), request.decimal, usual)
@@ -45,24 +48,24 @@ def likely_types(
     return {
         column.name: column.dtype
         for column in typed
-        if column.dtype.is_numeric()
-        and column.count()
-        and text[column.name].count() == column.count()
-        and text[column.name].cast(column.dtype, strict=False).equals(column)
+        if column.dtype != pl.String
+        and 0 < column.count() == text[column.name].count()
+        and (
+            column.dtype == pl.Boolean
+            or text[column.name].cast(column.dtype, strict=False).equals(column)
+        )
     }
 
 
 def trim_text(table: pl.DataFrame) -> pl.DataFrame:
     """Text without padding, blanks as null, and accents composed, so that equal looks are equal."""
-    text = [name for name, dtype in table.schema.items() if dtype == pl.String]
-    if not text:
-        return table
-    cell = pl.selectors.by_name(text).as_expr()
-    size = cell.str.len_bytes()
-    suspect = (cell.str.strip_chars(_PADDING).str.len_chars() != size) | (size == 0)
-    flagged = table.lazy().select(suspect.any()).collect(engine="streaming").row(0)
-    dirty = pl.selectors.by_name([name for name, flag in zip(text, flagged, strict=True) if flag])
-    cleaned = dirty.as_expr().str.strip_chars(_PADDING).str.normalize("NFC").replace("", None)
+    cleaned = []
+    for column in table:
+        if column.dtype == pl.String and not core.is_plain_text(column, thread_count()):
+            values, codes = distinct(column)
+            tidy = values.str.strip_chars(_PADDING).str.normalize("NFC").replace("", None)
+            if not tidy.equals(values):
+                cleaned.append(spread(tidy, codes))
     return table.with_columns(cleaned)
 
 
@@ -80,12 +83,14 @@ def with_types(
             continue
         probe = column.drop_nulls().head(_PROBE_ROWS)
         probe = probe.filter(~is_missing(probe))
-        numbers = None
+        bare = not probe.cast(pl.Float64, strict=False).has_nulls()
+        numeric = bare or probe.str.contains("(?i)[0-9０-９]|inf").all()
         if len(probe) and probe.str.to_lowercase().is_in(["true", "false"]).all():
             typed.append(_booleans(column))
-        elif probe.str.contains(r"(?i)\d|inf").all() and (
-            numbers := _numbers(column, probe, decimal)
-        ):
+        elif bare and (plain := plain_numbers(column, decimal)) is not None:
+            typed.append(plain)
+            shown |= {"."} if plain.dtype.is_float() else set()
+        elif numeric and (numbers := _numbers(column, probe, decimal)):
             written.append(numbers)
             shown |= numbers.marks if len(numbers.marks) == 1 else set()
         elif (blank := column.is_in(_NULL_TEXT)).any():
@@ -107,7 +112,7 @@ def _booleans(column: pl.Series) -> pl.Series:
 
 def _numbers(column: pl.Series, probe: pl.Series, decimal: str | None) -> WrittenNumbers | None:
     """The column's numbers, if it holds nothing else. `probe` rules most text out cheaply."""
-    if not WrittenNumbers.of(probe).marks:
+    if len(column) > _PROBE_ROWS and not WrittenNumbers.of(probe).marks:
         return None
     numbers = WrittenNumbers.of(column)
     if not numbers.marks or numbers.are_ids or len(numbers.units) > 1:

@@ -52,7 +52,8 @@ def read_delimited(content: Path | bytes, request: Request) -> pl.DataFrame:
     table = None
     if layout.regular:
         as_text = dict(sample.schema)
-        for schema in (as_text | likely_types(sample, request, usual), as_text):
+        typed = as_text | likely_types(sample, request, usual)
+        for schema in (typed, as_text):
             if (table := _read_fast(content, layout, schema)) is not None:
                 break
     if table is None:

@@ -1,0 +1,274 @@
+#include "overchoice/data/ids.hpp"
+
+#include <algorithm>
+#include <atomic>
+#include <cstring>
+#include <functional>
+#include <limits>
+#include <numeric>
+#include <string_view>
+
+namespace overchoice {
+namespace {
+
+constexpr std::int32_t kInPlace = 12;
+constexpr Index kBatch = 64;
+constexpr Index kRowsBetweenChecks = Index{1} << 16;
+
+void prefetch([[maybe_unused]] const void* address) {
+#ifdef __GNUC__
+  __builtin_prefetch(address);
+#endif
+}
+
+template <class T>
+T load(const void* address) {
+  T value;
+  std::memcpy(&value, address, sizeof value);
+  return value;
+}
+
+std::uint64_t mix(std::uint64_t bits) {
+  bits *= 0x9e3779b97f4a7c15U;
+  bits ^= bits >> 32;
+  return bits * 0x9e3779b97f4a7c15U;
+}
+
+bool is_null(const IdColumn::Chunk& chunk, Index i) {
+  const Index bit = chunk.offset + i;
+  return chunk.validity != nullptr && ((chunk.validity[bit / 8] >> (bit % 8)) & 1) == 0;
+}
+
+// A key is an id that can be compared and hashed away from its chunk. `precedes` is any strict
+// order: ids that rise in it are distinct, which spares a sorted log the hash table.
+
+template <class Integer>
+struct IntegerKey {
+  Integer value = 0;
+
+  static IntegerKey at(const IdColumn::Chunk& chunk, Index i) {
+    return {static_cast<const Integer*>(chunk.values)[chunk.offset + i]};
+  }
+  bool operator==(const IntegerKey& other) const { return value == other.value; }
+  bool precedes(const IntegerKey& other) const { return value < other.value; }
+  std::uint64_t hash() const { return mix(static_cast<std::uint64_t>(value)); }
+};
+
+/// A `TextView` in which long text has its address in place of its buffer and offset.
+struct TextKey {
+  TextView view{};
+
+  static TextKey at(const IdColumn::Chunk& chunk, Index i) {
+    TextKey key{static_cast<const TextView*>(chunk.values)[chunk.offset + i]};
+    if (key.view.length > kInPlace) {
+      const char* start = static_cast<const char*>(chunk.buffers[load<std::int32_t>(key.tail())]) +
+                          load<std::int32_t>(key.tail() + 4);
+      std::memcpy(key.view.bytes.data() + 4, static_cast<const void*>(&start), sizeof start);
+    }
+    return key;
+  }
+  const char* tail() const { return view.bytes.data() + 4; }
+  std::uint64_t low() const { return load<std::uint64_t>(&view); }
+  std::uint64_t high() const { return load<std::uint64_t>(tail()); }
+  std::string_view text() const {
+    const char* start = view.bytes.data();
+    if (view.length > kInPlace) std::memcpy(static_cast<void*>(&start), tail(), sizeof start);
+    return {start, static_cast<std::size_t>(view.length)};
+  }
+  bool operator==(const TextKey& other) const {
+    if (low() != other.low()) return false;
+    return view.length > kInPlace ? text() == other.text() : high() == other.high();
+  }
+  /// Shorter first, so that numerals rise with their numbers.
+  bool precedes(const TextKey& other) const {
+    return view.length != other.view.length ? view.length < other.view.length
+                                            : text() < other.text();
+  }
+  std::uint64_t hash() const {
+    return view.length > kInPlace ? mix(std::hash<std::string_view>{}(text()))
+                                  : mix(low() ^ mix(high()));
+  }
+};
+
+template <class Work>
+auto with_key_type(const IdColumn& ids, const Work& work) {
+  if (ids.type == IdColumn::Type::kText) return work(TextKey{});
+  if (ids.type == IdColumn::Type::kInt32) return work(IntegerKey<std::int32_t>{});
+  return work(IntegerKey<std::int64_t>{});
+}
+
+/// Open addressing over codes alone, so that millions of ids cost little more than their keys.
+template <class Key>
+class Dictionary {
+ public:
+  Index size() const { return static_cast<Index>(keys_.size()); }
+
+  /// Starts the two memory reads of each lookup early: they dominate once the table is large.
+  void expect(const std::uint64_t* hashes, Index count) const {
+    if (size() < kRowsBetweenChecks / 4) return;
+    for (Index i = 0; i < count; ++i) prefetch(&slots_[hashes[i] >> shift_]);
+    for (Index i = 0; i < count; ++i) {
+      const std::int32_t code = slots_[hashes[i] >> shift_];
+      if (code >= 0) prefetch(&keys_[code]);
+    }
+  }
+
+  std::int32_t code_of(const Key& key, std::uint64_t hash) {
+    std::size_t slot = hash >> shift_;
+    for (; slots_[slot] >= 0; slot = next(slot)) {
+      if (keys_[slots_[slot]] == key) return slots_[slot];
+    }
+    require(size() < std::numeric_limits<std::int32_t>::max(), "there are too many distinct ids");
+    const auto code = slots_[slot] = static_cast<std::int32_t>(size());
+    keys_.push_back(key);
+    if (2 * keys_.size() > slots_.size()) grow();
+    return code;
+  }
+
+ private:
+  std::size_t next(std::size_t slot) const { return (slot + 1) & (slots_.size() - 1); }
+
+  void grow() {
+    slots_.assign(2 * slots_.size(), -1);
+    --shift_;
+    for (Index code = 0; code < size(); ++code) {
+      std::size_t slot = keys_[code].hash() >> shift_;
+      while (slots_[slot] >= 0) slot = next(slot);
+      slots_[slot] = static_cast<std::int32_t>(code);
+    }
+  }
+
+  // Sparse at first: a small catalog then almost never collides, and its branches are predictable.
+  int shift_ = 64 - 15;
+  std::vector<std::int32_t> slots_ = std::vector<std::int32_t>(std::size_t{1} << 15, -1);
+  std::vector<Key> keys_;
+};
+
+template <class Key>
+std::vector<std::int64_t> number(const IdColumn& ids, std::int32_t* codes, Executor& executor) {
+  Dictionary<Key> dictionary;
+  std::vector<std::int64_t> first_rows;
+  std::array<Key, kBatch> keys;
+  std::array<std::uint64_t, kBatch> hashes{};
+  Index row = 0;
+  for (const IdColumn::Chunk& chunk : ids.chunks) {
+    for (Index start = 0; start < chunk.size; start += kBatch) {
+      if (start % kRowsBetweenChecks == 0) executor.checkpoint();
+      const Index count = std::min(kBatch, chunk.size - start);
+      for (Index i = 0; i < count; ++i) {
+        keys[i] = is_null(chunk, start + i) ? Key{} : Key::at(chunk, start + i);
+        hashes[i] = keys[i].hash();
+      }
+      dictionary.expect(hashes.data(), count);
+      for (Index i = 0; i < count; ++i, ++row) {
+        codes[row] = is_null(chunk, start + i) ? -1 : dictionary.code_of(keys[i], hashes[i]);
+        if (codes[row] == static_cast<Index>(first_rows.size())) first_rows.push_back(row);
+      }
+    }
+  }
+  return first_rows;
+}
+
+/// Appends the first row of each run of equal ids to `starts`, and tells whether the runs rise.
+template <class Key>
+bool find_runs(const IdColumn& ids, std::vector<std::int64_t>& starts) {
+  bool rising = true;
+  Key last;
+  Index row = 0;
+  for (const IdColumn::Chunk& chunk : ids.chunks) {
+    for (Index i = 0; i < chunk.size; ++i, ++row) {
+      require(!is_null(chunk, i), "rows cannot be grouped by a null id");
+      const Key key = Key::at(chunk, i);
+      if (row > 0 && key == last) continue;
+      rising = rising && (row == 0 || last.precedes(key));
+      starts.push_back(row);
+      last = key;
+    }
+  }
+  return rising;
+}
+
+bool is_plain(const TextKey& key) {
+  const std::string_view text = key.text();
+  if (text.empty() || static_cast<unsigned char>(text.front()) <= ' ' ||
+      static_cast<unsigned char>(text.back()) <= ' ') {
+    return false;
+  }
+  std::uint64_t bits = 0;
+  if (key.view.length <= kInPlace) {
+    bits = key.low() | key.high();
+  } else {
+    for (const char byte : text) bits |= static_cast<unsigned char>(byte);
+  }
+  return (bits & 0x8080808080808080U) == 0;
+}
+
+}  // namespace
+
+Index IdColumn::size() const {
+  Index rows = 0;
+  for (const Chunk& chunk : chunks) rows += chunk.size;
+  return rows;
+}
+
+std::vector<std::int64_t> number_ids(const IdColumn& ids, std::int32_t* codes, Executor& executor) {
+  return with_key_type(ids, [&](auto key) { return number<decltype(key)>(ids, codes, executor); });
+}
+
+Groups group_rows(const IdColumn& ids, Executor& executor) {
+  Groups groups;
+  std::vector<std::int64_t>& bounds = groups.bounds;
+  const bool rising =
+      with_key_type(ids, [&](auto key) { return find_runs<decltype(key)>(ids, bounds); });
+  bounds.push_back(ids.size());
+  if (rising) return groups;
+
+  std::vector<std::int32_t> codes(ids.size());
+  const std::size_t count = number_ids(ids, codes.data(), executor).size();
+  if (count + 1 == bounds.size()) return groups;
+
+  bounds = std::vector<std::int64_t>(count + 1, 0);
+  for (const std::int32_t code : codes) ++bounds[code + 1];
+  std::partial_sum(bounds.begin(), bounds.end(), bounds.begin());
+  std::vector<std::int64_t> next = bounds;
+  groups.order.resize(codes.size());
+  Index row = 0;
+  for (const std::int32_t code : codes) groups.order[next[code]++] = row++;
+  return groups;
+}
+
+std::vector<std::int64_t> groups_with_repeats(const std::int64_t* bounds, Index n_groups,
+                                              const std::int32_t* codes, Index n_codes) {
+  std::vector<std::int32_t> last_group(n_codes, -1);
+  std::vector<std::int64_t> found;
+  for (Index group = 0; group < n_groups; ++group) {
+    bool repeats = false;
+    for (Index place = bounds[group]; place < bounds[group + 1]; ++place) {
+      const std::int32_t code = codes[place];
+      if (code < 0) continue;
+      require(code < n_codes, "a code is out of range");
+      repeats |= last_group[code] == group;
+      last_group[code] = static_cast<std::int32_t>(group);
+    }
+    if (repeats) found.push_back(group);
+  }
+  return found;
+}
+
+bool is_plain_text(const IdColumn& text, Executor& executor) {
+  require(text.type == IdColumn::Type::kText, "the column is not text");
+  std::atomic<bool> plain{true};
+  executor.for_each(static_cast<Index>(text.chunks.size()), [&](Index index, int) {
+    const IdColumn::Chunk& chunk = text.chunks[index];
+    if (!plain) return;
+    for (Index i = 0; i < chunk.size; ++i) {
+      if (!is_null(chunk, i) && !is_plain(TextKey::at(chunk, i))) {
+        plain = false;
+        return;
+      }
+    }
+  });
+  return plain;
+}
+
+}  // namespace overchoice
