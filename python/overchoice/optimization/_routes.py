@@ -1,0 +1,113 @@
+"""Which compiled solvers serve a model and a method, and their default gaps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from overchoice._arrays import Floats
+from overchoice._core import rank_one_search
+from overchoice._core.search import OPTIMAL_GAP, Constraints, Settings, Solution
+from overchoice.errors import InputError
+from overchoice.models import (
+    ChoiceModel,
+    GeneralizedMarkovChain,
+    GeneralizedMNL,
+    LowRankMarkovChain,
+)
+from overchoice.optimization._rules import Rules
+
+METHODS = ("auto", "exact", "fptas", "local")
+
+AUTO_SECONDS = 30.0
+AUTO_EPSILON = 1e-3
+FPTAS_EPSILON = 0.05
+# With no more free products than this, "auto" proves a chain's optimum.
+_FEW_PRODUCTS = 24
+# With more than this, branching on a general chain rarely moves its bound.
+_BRANCHING_PRODUCTS = 200
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One run of a solver, which starts from the best set of the stages before it."""
+
+    method: str
+    solver: Callable[[Any, Floats, Constraints, Settings, int], Solution]
+    model: ChoiceModel
+    epsilon: float = OPTIMAL_GAP
+    """The gap to stop at, unless the caller names one."""
+
+
+def as_simplest(model: ChoiceModel) -> ChoiceModel:
+    """The model as a `GeneralizedMNL` if it is one, and otherwise as it is."""
+    if isinstance(model, LowRankMarkovChain | GeneralizedMarkovChain):
+        return model.as_rank_one() or model
+    return model
+
+
+def plan(
+    model: ChoiceModel, simplest: ChoiceModel, method: str, rules: Rules, *, timed: bool
+) -> list[Stage]:
+    """The stages of a search. `timed` says that the caller has set a time limit."""
+    if isinstance(simplest, GeneralizedMNL):
+        beyond = _beyond_knapsack(rules) if method == "fptas" else None
+        if beyond is None:
+            return [_rank_one(simplest, method)]
+        if not isinstance(model, LowRankMarkovChain):
+            raise InputError(
+                f"method='fptas' cannot take {beyond} for a rank-one model; "
+                "method='exact' and method='auto' can"
+            )
+    if isinstance(model, LowRankMarkovChain):
+        return _low_rank(model, method, rules)
+    if isinstance(model, GeneralizedMarkovChain):
+        return _chain(model, method, rules, timed)
+    raise InputError(f"there is no solver for a {type(model).__name__}")
+
+
+def _beyond_knapsack(rules: Rules) -> str | None:
+    if len(rules.rows):
+        return "linear constraints"
+    return "min_products" if rules.min_products > rules.n_included else None
+
+
+def _rank_one(model: GeneralizedMNL, method: str) -> Stage:
+    if method == "fptas":
+        return Stage(method, rank_one_search.fptas, model, FPTAS_EPSILON)
+    if method == "local":
+        return Stage(method, rank_one_search.local, model)
+    return Stage("exact", rank_one_search.exact, model)
+
+
+def _exact_epsilon(method: str, rules: Rules) -> float:
+    return AUTO_EPSILON if method == "auto" and rules.n_free > _FEW_PRODUCTS else OPTIMAL_GAP
+
+
+def _low_rank(model: LowRankMarkovChain, method: str, rules: Rules) -> list[Stage]:
+    from overchoice._core import low_rank_search
+
+    if method == "fptas":
+        return [Stage(method, low_rank_search.fptas, model, FPTAS_EPSILON)]
+    if method == "local":
+        dense = GeneralizedMarkovChain(model.arrival, model.transitions, model.alpha)
+        return _chain(dense, method, rules, timed=False)
+    return [Stage("exact", low_rank_search.exact, model, _exact_epsilon(method, rules))]
+
+
+def _chain(model: GeneralizedMarkovChain, method: str, rules: Rules, timed: bool) -> list[Stage]:
+    if method == "fptas":
+        raise InputError(
+            "method='fptas' needs a GeneralizedMNL or a LowRankMarkovChain; for a general chain "
+            "use method='auto', 'exact' or 'local'"
+        )
+    from overchoice._core import chain_search
+
+    local = Stage("local", chain_search.local, model)
+    exact = Stage("exact", chain_search.exact, model)
+    if method != "auto":
+        return [local if method == "local" else exact]
+    if rules.n_free <= _BRANCHING_PRODUCTS:
+        return [exact]
+    return [local, exact] if timed else [local]

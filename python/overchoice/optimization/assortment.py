@@ -1,0 +1,124 @@
+"""The answer of a search."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from overchoice._arrays import Bools, Floats, whole_number
+from overchoice._labels import first_few
+from overchoice.optimization._tables import gap_text, html_table, label_text, text_table
+
+Status = Literal["optimal", "within_epsilon", "limit", "heuristic"]
+
+_COLUMNS = ("product", "price", "probability", "revenue")
+_ROWS_SHOWN = 25
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Assortment:
+    """A set of products to offer, and how far from the best it can be."""
+
+    products: tuple[Hashable, ...]
+    """The labels to offer, in the model's order."""
+    mask: Bools
+    """The same set, with one entry for each of the model's products."""
+    revenue: float
+    """Expected revenue from a customer; the purchase probability if no prices were given."""
+    upper_bound: float
+    """Proven, under every method and status: no allowed set earns more."""
+    gap: float
+    """1 − revenue/upper_bound. With a loss, their difference over the larger in size."""
+    status: Status
+    """"optimal" (gap ≤ 1e-9), "within_epsilon", "limit" (see `limit`) or "heuristic"."""
+    method: str
+    """The method that ran: "exact", "fptas" or "local"."""
+    limit: str | None
+    """Under the status "limit", which one was reached: "time_limit" or "memory_limit"."""
+    prices: Floats
+    """The price of each of `products`."""
+    probabilities: Floats
+    """The chance that a customer buys each of `products`."""
+    nodes: int
+    """The nodes, states or table cells that the search went through."""
+    seconds: float
+    """The wall time of the search."""
+
+    @property
+    def size(self) -> int:
+        """The number of products to offer."""
+        return len(self.products)
+
+    @property
+    def no_purchase_probability(self) -> float:
+        return max(0.0, 1.0 - float(self.probabilities.sum()))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain Python values, keyed by attribute name."""
+        return {
+            "products": list(self.products),
+            "mask": self.mask.tolist(),
+            "revenue": self.revenue,
+            "upper_bound": self.upper_bound,
+            "gap": self.gap,
+            "status": self.status,
+            "method": self.method,
+            "limit": self.limit,
+            "prices": self.prices.tolist(),
+            "probabilities": self.probabilities.tolist(),
+            "no_purchase_probability": self.no_purchase_probability,
+        }
+
+    def summary(self, *, max_rows: int = _ROWS_SHOWN) -> str:
+        """The result in words, with the `max_rows` products that earn most."""
+        lines = [self._title(), *self._notes()]
+        if self.products:
+            lines += ["", text_table(_COLUMNS, self._rows(whole_number(max_rows, "max_rows")))]
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Assortment [{first_few(self.products, self.size)}]: revenue={self.revenue:.6g}, "
+            f"upper_bound={self.upper_bound:.6g}, gap={gap_text(self.gap)}, "
+            f"status={self.status!r}, method={self.method!r}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return html_table(self._title(), self._notes(), _COLUMNS, self._rows(_ROWS_SHOWN))
+
+    def _title(self) -> str:
+        return f"Offer {self.size:,} of {len(self.mask):,} products"
+
+    def _notes(self) -> list[str]:
+        reason = {
+            "optimal": "no allowed set earns more",
+            "within_epsilon": "as close to the bound as was asked",
+            "limit": f"stopped early; a larger {self.limit or 'epsilon'} may close the gap",
+            "heuristic": "found by local search; method='exact' may close the gap",
+        }[self.status]
+        return [
+            f"Revenue {self.revenue:.6g} a customer, "
+            f"purchase probability {1 - self.no_purchase_probability:.4g}",
+            f"Upper bound {self.upper_bound:.6g}, gap {gap_text(self.gap)}",
+            f"Status {self.status} ({reason}), method {self.method}",
+        ]
+
+    def _rows(self, count: int) -> list[tuple[str, ...]]:
+        earned = self.prices * self.probabilities
+        order = np.argsort(-earned, kind="stable")
+        rows: list[tuple[str, ...]] = [
+            (
+                label_text(self.products[i]),
+                f"{self.prices[i]:.6g}",
+                f"{self.probabilities[i]:.4g}",
+                f"{earned[i]:.4g}",
+            )
+            for i in order[:count]
+        ]
+        if len(rest := order[count:]):
+            totals = (f"{self.probabilities[rest].sum():.4g}", f"{earned[rest].sum():.4g}")
+            rows.append((f"({len(rest):,} more)", "", *totals))
+        return rows

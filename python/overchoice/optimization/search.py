@@ -1,0 +1,85 @@
+"""Finding the best assortment."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from overchoice.models import ChoiceModel
+from overchoice.optimization._request import Request
+from overchoice.optimization._rules import Rules
+from overchoice.optimization.assortment import Assortment
+from overchoice.optimization.progress import ProgressOption, Reporter
+
+
+def optimize(
+    model: ChoiceModel,
+    prices: Any = None,
+    *,
+    max_products: int | None = None,
+    min_products: int | None = None,
+    include: Any = (),
+    exclude: Any = (),
+    constraints: Any = (),
+    method: str = "auto",
+    epsilon: float | None = None,
+    time_limit: float | None = None,
+    memory_limit: int | None = None,
+    threads: int | None = None,
+    progress: ProgressOption = None,
+) -> Assortment:
+    """The set of products that earns most, with a proven bound on what any allowed set earns.
+
+    Args:
+        model: Any of the three models. A chain that is exactly rank one gets the rank-one solver.
+        prices: An array in the model's order, or a mapping or Series matched by label. Margins may
+            be zero or negative. None maximizes the purchase probability.
+        max_products: The most products to offer.
+        min_products: The fewest.
+        include: Products that must be offered: labels, or a boolean mask.
+        exclude: Products that must not be.
+        constraints: `scipy.optimize.LinearConstraint`s on the mask, dense or sparse, such as
+            `shelf_space` and `group_quotas` build.
+        method: "exact" searches until the gap is closed. "fptas" runs the paper's dynamic programs,
+            for rank one and low rank. "local" is a quick heuristic. "auto" is "exact" with a time
+            limit, and "local" for a general chain of more than 200 free products.
+        epsilon: The relative gap to stop at. By default 1e-9; 0.05 under "fptas"; and 0.001 under
+            "auto" for a low-rank chain of more than 24 free products.
+        time_limit: Seconds, after which the best set so far is returned with a valid bound. By
+            default 30 under "auto", and otherwise none.
+        memory_limit: Bytes for open nodes, states and tables; 1 GiB by default. A search that
+            reaches it ends as at a time limit. A rank-one FPTAS table is refused beforehand.
+        threads: Every core by default. Short of a time limit, the result does not depend on it.
+        progress: By default a search that takes a while shows its incumbent, bound and gap on
+            standard error, if that is a terminal. True always shows them and False never; a
+            function is called with each `SearchProgress`.
+
+    Raises:
+        InfeasibleError: No set satisfies the constraints. It names those that conflict.
+        InputError: An argument is bad, or `method` cannot take this model or these constraints.
+
+    Warns:
+        ExtrapolationWarning: The answer is unlike any assortment that the model was fitted on.
+    """
+    request = Request(
+        model,
+        prices,
+        method=method,
+        epsilon=epsilon,
+        time_limit=time_limit,
+        memory_limit=memory_limit,
+        threads=threads,
+    )
+    rules = Rules.read(
+        model,
+        max_products=max_products,
+        min_products=min_products,
+        include=include,
+        exclude=exclude,
+        constraints=constraints,
+        memory_limit=request.memory_limit,
+    )
+    with Reporter(progress) as reporter:
+        answer = request.assortment(request.solve(rules, request.deadline, reporter))
+        reporter(answer.revenue, answer.upper_bound, answer.nodes, last=True)
+    request.warn_if_extrapolating(answer)
+    return answer
