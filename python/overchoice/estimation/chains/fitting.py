@@ -1,0 +1,206 @@
+"""A chain's fit from end to end: check the log, pool it, climb the ladder, and wrap the result."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Hashable
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from overchoice._arrays import Floats, random_generator, real_number, thread_count, whole_number
+from overchoice._core.chain_likelihood import Tally
+from overchoice.data.log import ChoiceLog, gather_ranges
+from overchoice.errors import ConvergenceWarning, InputError
+from overchoice.estimation.catalog import KnownProducts
+from overchoice.estimation.chains import limits
+from overchoice.estimation.chains.families import (
+    Dense,
+    Family,
+    FromFeatures,
+    LowRank,
+    offered_products,
+    tally_of,
+)
+from overchoice.estimation.chains.items import (
+    Items,
+    mean_features,
+    mean_outside_features,
+    offer_features,
+)
+from overchoice.estimation.chains.ladder import Ladder
+from overchoice.estimation.chains.result import ChainFit, FeatureChainFit, FreeChainFit
+from overchoice.estimation.encoding import Encoding
+from overchoice.estimation.fitting import fit
+from overchoice.estimation.quiet import quietly
+from overchoice.models.base import ObservedRange
+from overchoice.models.limits import MAX_RANK
+
+DEFAULT_RANK = 2
+DEFAULT_STARTS = 3
+DEFAULT_ITERATIONS = 10_000
+
+
+def fit_chain(
+    log: ChoiceLog,
+    model: str,
+    *,
+    formula: str | None = None,
+    rank: int | None = None,
+    alpha: float | None = None,
+    penalty: float | None = None,
+    starts: int | None = None,
+    seed: Any = None,
+    max_iterations: int | None = None,
+    threads: int | None = None,
+) -> ChainFit:
+    """Fit "chain", "low_rank" or "feature_chain". `overchoice.fit` documents the options."""
+    if rank is not None and model != "low_rank":
+        raise InputError(f'rank= is for "low_rank", not for {model!r}')
+    if formula is not None and model != "feature_chain":
+        raise InputError(
+            f"{model!r} takes no formula, since each product has parameters of its own; leave it "
+            'out, or fit "feature_chain"'
+        )
+    if model == "low_rank":
+        rank = whole_number(DEFAULT_RANK if rank is None else rank, "rank", low=1, high=MAX_RANK)
+    if alpha is not None:
+        alpha = real_number(alpha, "alpha", low=0, high=limits.MAX_ALPHA)
+    penalty = real_number(0 if penalty is None else penalty, "penalty", low=0, high=1e15)
+    starts = DEFAULT_STARTS if starts is None else starts
+    starts = whole_number(starts, "starts", low=1, high=limits.MAX_STARTS)
+    seed = int(random_generator(0 if seed is None else seed).integers(2**63))
+    threads, max_iterations = thread_count(threads), max_iterations or DEFAULT_ITERATIONS
+
+    weights = np.ones(log.n_visits) if log.weights is None else log.weights
+    _check_outcomes(model, weights[log.choices >= 0].sum(), weights[log.choices < 0].sum(), alpha)
+    products, codes = offered_products(log)
+    if model != "low_rank":
+        limits.check_dense_work(model, len(products))
+
+    family: Family
+    if model == "feature_chain":
+        encoding = Encoding.for_log(log, formula)
+        limits.check_terms(len(encoding.names))
+        offers = offer_features(encoding, log)
+        usual = mean_features(offers, codes, np.repeat(weights, log.sizes))
+        items = Items.of(offers, codes, usual)
+        family = FromFeatures(tally_of(log, items.offered, len(items.products)), items, threads)
+        logit_log, terms = log, encoding.names
+        wrap: Any = partial(
+            FeatureChainFit,
+            encoding=encoding,
+            known=KnownProducts.of(log, encoding),
+            usual_features=usual,
+            outside_features=mean_outside_features(encoding, log),
+        )
+    else:
+        tally = tally_of(log, codes, len(products))
+        family = Dense(tally, threads) if rank is None else LowRank(tally, rank, threads)
+        logit_log, terms = _pooled(tally, products), None
+        wrap = partial(FreeChainFit, rank=rank, product_column=log.product_column)
+    _check_assortments(model, family, rank)
+
+    logit = cache(partial(_logit, logit_log, formula, terms, penalty > 0, threads))
+    peak = Ladder(logit, penalty, starts, seed, max_iterations).peak(family, alpha)
+    if not peak.converged:
+        warnings.warn(
+            f"the fit of {model!r} did not converge in {max_iterations:,} iterations. Raise "
+            "max_iterations, hold alpha, or pass a penalty, such as penalty=1",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    sizes = log.sizes[weights > 0]
+    result: ChainFit = wrap(
+        name=model,
+        formula=formula,
+        log_likelihood=family.evaluate(peak.parameters, False).value,
+        converged=peak.converged,
+        iterations=peak.iterations,
+        n_visits=log.n_visits,
+        total_weight=weights.sum(),
+        n_parameters=family.n_free(alpha != 0) + (alpha is None),
+        parameters=peak.parameters,
+        products=products,
+        observed=ObservedRange(int(sizes.min()), int(sizes.max())),
+        alpha_is_free=alpha is None,
+        penalty=penalty,
+        outside=log.outside,
+    )
+    return result
+
+
+def _check_outcomes(model: str, purchases: float, no_purchases: float, alpha: float | None) -> None:
+    if not purchases:
+        raise InputError(
+            f"the log has no purchases for {model!r} to explain; check chosen= and outside="
+        )
+    if no_purchases:
+        return
+    if model == "feature_chain":
+        cause, mend = "the way out of the chain", 'Fit "mnl", or "chain" with alpha=0'
+    elif alpha is None:
+        cause, mend = "α", "Pass alpha=0"
+    else:
+        return
+    raise InputError(
+        f"the log has no no-purchases, so {cause} is not identified. {mend}, add the visits that "
+        "bought nothing, or name the outside option with outside="
+    )
+
+
+def _check_assortments(model: str, family: Family, rank: int | None) -> None:
+    tally = family.tally
+    if model != "low_rank":
+        limits.check_dense_work(model, family.n, tally.n_assortments)
+    owners = np.repeat(np.arange(tally.n_assortments), np.diff(tally.offsets))
+    if len(np.unique(owners[tally.purchases + tally.no_purchases[owners] > 0])) < 2:
+        raise InputError(
+            f"the log has a single assortment, so it cannot show where {model!r} sends customers "
+            'when a product is missing. Fit "mnl", or add visits with other sets'
+        )
+    if rank is not None and rank > family.n:
+        raise InputError(f"rank is {rank}, but the log has only {family.n} products; lower it")
+
+
+def _pooled(tally: Tally, products: tuple[Hashable, ...]) -> ChoiceLog:
+    """A log with one weighted visit for each outcome that each assortment had."""
+    bounds = tally.offsets
+    slots, leaving = np.flatnonzero(tally.purchases), np.flatnonzero(tally.no_purchases)
+    buying = np.searchsorted(bounds, slots, side="right") - 1
+    offers, offsets = gather_ranges(bounds, np.append(buying, leaving))
+    return ChoiceLog(
+        offsets=offsets,
+        product_codes=tally.items[offers],
+        choices=np.append(slots - bounds[buying], np.full(len(leaving), -1)).astype(np.int32),
+        products=products,
+        weights=np.append(tally.purchases[slots], tally.no_purchases[leaving]),
+    )
+
+
+def _logit(
+    log: ChoiceLog,
+    formula: str | None,
+    terms: list[str] | None,
+    penalized: bool,
+    threads: int,
+    model: str,
+) -> tuple[Floats, float]:
+    """A logit's coefficients, of `terms` or else of each product, and its overload."""
+    estimate = partial(fit, log, model, formula=formula, threads=threads)
+    with quietly():
+        try:
+            found: Any = estimate()
+        except InputError as error:
+            if "ridge" not in str(error):
+                raise
+            if not penalized:
+                raise InputError(f"{error} (a chain takes penalty=1 in its place)") from None
+            found = estimate(ridge=1.0)
+        if terms is not None:
+            params = found.params
+            return np.array([params[term] for term in terms]), found.overload
+        weights = found.model()
+    order = weights.labels.find(log.products)
+    return np.log(weights.weights[order].clip(min=1e-300)), found.overload

@@ -1,0 +1,81 @@
+"""Fitting a chain by way of the simpler models that it contains.
+
+Each of those is fitted exactly as `fit` would fit it alone, with the same seed, and then serves as
+a start. That is why the richer model cannot end up with the lower likelihood.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import logsumexp
+
+from overchoice._arrays import Floats
+from overchoice.estimation.chains.families import Family
+from overchoice.estimation.chains.search import Peak, Search
+from overchoice.models.mnl import paper_alpha
+
+Logit = Callable[[str], tuple[Floats, float]]
+"""The coefficients and the overload of the log's "mnl" or "gmnl" fit."""
+
+_WIDEST_SHIFT = 20.0
+_LARGEST_LOG_WEIGHT = 50.0
+
+
+@dataclass(frozen=True)
+class Ladder:
+    logit: Logit
+    penalty: float
+    starts: int
+    seed: int
+    max_iterations: int
+    _peaks: dict[tuple[int, float | None], Peak] = field(default_factory=dict)
+
+    def peak(self, family: Family, alpha: float | None) -> Peak:
+        """The best fit of `family`, with α held at `alpha` unless that is None."""
+        if (family.key, alpha) not in self._peaks:
+            surface = family.surface(self._anchor(family, alpha), self.penalty)
+            nested = [surface.anchor]
+            if family.simpler is not None and self.starts > 1:
+                inner = self.peak(family.simpler, alpha).parameters
+                nested.append(np.append(family.embed(inner[:-1]), inner[-1]))
+            if alpha is None:
+                nested.append(self.peak(family, 0.0).parameters)
+            search = Search(alpha, _alpha_unit(family), self.starts, self.max_iterations)
+            rng = np.random.default_rng([self.seed, family.key, alpha is None])
+            self._peaks[family.key, alpha] = search.best_peak(surface, nested, rng)
+        return self._peaks[family.key, alpha]
+
+    def _anchor(self, family: Family, alpha: float | None) -> Floats:
+        """The parameters of the logit that the chain contains."""
+        coefficients, overload = self.logit("gmnl" if alpha is None else "mnl")
+        if alpha is None:
+            # The paper's attractions are the weights times e^t, where t e^t = γ.
+            log_total = min(logsumexp(family.utilities(coefficients)), _LARGEST_LOG_WEIGHT)
+            values = family.from_logit(coefficients, paper_alpha(overload, 0.0))
+            return np.append(values, paper_alpha(overload, math.exp(log_total)))
+
+        def shifted(shift: float) -> Floats:
+            return np.append(family.from_logit(coefficients, shift), alpha)
+
+        if alpha == 0:
+            return shifted(0.0)
+        # A held α lowers every stop probability, which a larger level of utility makes up for.
+        best = minimize_scalar(
+            lambda shift: -family.evaluate(shifted(shift), False).value,
+            bounds=(0.0, _WIDEST_SHIFT + min(alpha, _WIDEST_SHIFT)),
+            method="bounded",
+        )
+        return shifted(best.x)
+
+
+def _alpha_unit(family: Family) -> float:
+    """One over a logit's typical e + Px, which is (1 + W) / (1 + the weight of all products)."""
+    tally = family.tally
+    leaving = float(tally.no_purchases.sum()) / family.visits
+    mean_size = len(tally.items) / tally.n_assortments
+    return leaving + (1 - leaving) * family.n / mean_size

@@ -1,0 +1,282 @@
+"""Fitted chains."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Hashable, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from overchoice._arrays import Codes, Floats, frozen, thread_count
+from overchoice._core import chain_likelihood as core
+from overchoice._labels import LabelIndex, first_few
+from overchoice._storage import Payload, encode_labels
+from overchoice.data.log import ChoiceLog
+from overchoice.data.reading import read_catalog
+from overchoice.errors import InputError
+from overchoice.estimation.catalog import KnownProducts, split_catalog
+from overchoice.estimation.chains.families import (
+    FromFeatures,
+    low_rank_parts,
+    offered_products,
+    tally_of,
+)
+from overchoice.estimation.chains.items import Items, in_term_order, mean_features, offer_features
+from overchoice.estimation.chains.limits import check_dense_work
+from overchoice.estimation.encoding import Encoding
+from overchoice.estimation.result import Fit
+from overchoice.models.base import ObservedRange
+from overchoice.models.chain import GeneralizedMarkovChain
+from overchoice.models.features import feature_parameters
+from overchoice.models.limits import check_dense_size
+from overchoice.models.low_rank import LowRankMarkovChain
+
+
+class ChainFit(Fit):
+    """A fit of "chain", "low_rank" or "feature_chain". `params` ends with "alpha".
+
+    Attributes:
+        products: The products that the log offered.
+        alpha_is_free: Whether α was estimated, and not held.
+        penalty: The strength of the shrinkage toward the logit.
+        outside: The label of the log's outside option, or None.
+    """
+
+    def __init__(
+        self,
+        *,
+        parameters: Floats,
+        products: tuple[Hashable, ...],
+        observed: ObservedRange,
+        alpha_is_free: bool,
+        penalty: float,
+        outside: Hashable,
+        **common: Any,
+    ) -> None:
+        self.products, self.alpha_is_free, self.penalty = products, alpha_is_free, penalty
+        self.outside = outside
+        self._parameters, self._observed = frozen(parameters), observed
+        super().__init__(params=self._named() | {"alpha": self.alpha}, **common)
+
+    @property
+    def alpha(self) -> float:
+        """The paper's α: how much a product's neighbors on offer keep customers from stopping."""
+        return float(self._parameters[-1])
+
+    @abstractmethod
+    def _named(self) -> dict[str, float]:
+        """`params`, but for α."""
+
+    @abstractmethod
+    def _evaluate(self, log: ChoiceLog) -> tuple[core.Tally, core.Evaluation]: ...
+
+    def predict(self, log: ChoiceLog) -> Floats:
+        tally, found = self._evaluate(self._checked(log))
+        if not np.isfinite(found.no_purchase.sum()):
+            raise InputError("the walk overflows: this log's features dwarf those of the fit")
+        leaving = found.no_purchase[tally.visit_assortments]
+        return self._by_row(log, found.purchase[tally.offer_slots], leaving)
+
+    @staticmethod
+    def _checked(log: ChoiceLog) -> ChoiceLog:
+        if not isinstance(log, ChoiceLog):
+            raise InputError("predict takes a ChoiceLog; make one with read_log")
+        return log
+
+    @staticmethod
+    def _by_row(log: ChoiceLog, offers: Floats, leaving: Floats) -> Floats:
+        if log.offer_rows is None:
+            return offers
+        rows = np.zeros(log.n_rows)
+        rows[log.offer_rows] = offers
+        if log.outside_rows is not None:
+            rows[log.outside_rows[log.outside_rows >= 0]] = leaving[log.outside_rows >= 0]
+        return rows
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"alpha": self.alpha, "penalty": self.penalty}
+
+    def _details(self) -> list[tuple[str, str]]:
+        details = [("α", f"{self.alpha:.5g} ({'estimated' if self.alpha_is_free else 'held'})")]
+        if self.penalty:
+            details.append(("Penalty", f"{self.penalty:g}"))
+        if self.alpha_is_free:
+            details.append(("Note", "α > 0 alone does not show overload; diagnose tests for it"))
+        return details
+
+    def _payload(self) -> Payload:
+        return {
+            "parameters": self._parameters,
+            "products": encode_labels(self.products),
+            "observed": asdict(self._observed),
+            "alpha_is_free": self.alpha_is_free,
+            "penalty": self.penalty,
+            "outside": encode_labels([self.outside])[0],
+        }
+
+
+class FreeChainFit(ChainFit):
+    """A fit of "chain", or of "low_rank" if it has a `rank`. It knows only the log's products.
+
+    `params` has `arrival[i]` and either `transition[i, j]` or `u[i, k]` and `v[i, k]`. A log seldom
+    fixes these one by one, as it does the choice probabilities.
+    """
+
+    def __init__(self, *, rank: int | None, product_column: str, **shared: Any) -> None:
+        self.rank, self._product_column = rank, product_column
+        super().__init__(**shared)
+
+    def _facts(self) -> list[tuple[str, str]]:
+        shape = f"{len(self.products):,}" + (f", at rank {self.rank}" if self.rank else "")
+        return [("Products", shape), *(fact for fact in super()._facts() if fact[0] != "Formula")]
+
+    def _arrays(self) -> dict[str, Floats]:
+        n, values = len(self.products), self._parameters[:-1]
+        if self.rank is None:
+            table = values.reshape(n + 1, n + 1)
+            return {"arrival": table[n, :n], "transition": table[:n, :n]}
+        u, v, arrival = low_rank_parts(values, n, self.rank)
+        return {"arrival": arrival[:n], "u": u[:, :-1], "v": v.T}
+
+    def _named(self) -> dict[str, float]:
+        arrays = self._arrays()
+        arrival = zip(self.products, arrays.pop("arrival").tolist(), strict=True)
+        named = {f"arrival[{label}]": share for label, share in arrival}
+        columns = self.products if self.rank is None else range(self.rank)
+        for name, matrix in arrays.items():
+            for label, row in zip(self.products, matrix.tolist(), strict=True):
+                named |= {f"{name}[{label}, {j}]": x for j, x in zip(columns, row, strict=True)}
+        return named
+
+    def _positions(self, labels: Any, used: Any, where: str) -> Codes:
+        """Where each of `labels` is among the products; those that `used` picks must be known."""
+        positions = LabelIndex(self.products).find(labels)
+        if len(unseen := np.unique(np.arange(len(labels))[used][positions[used] < 0])):
+            raise InputError(
+                f"the {where} has products unseen at fit time: "
+                f"{first_few((labels[k] for k in unseen), len(unseen))}. {self.name!r} knows only "
+                f'{first_few(self.products)}; leave the others out, or fit "feature_chain"'
+            )
+        return positions.astype(np.int32)
+
+    def _evaluate(self, log: ChoiceLog) -> tuple[core.Tally, core.Evaluation]:
+        positions = self._positions(log.products, log.product_codes, "log")
+        tally = tally_of(log, positions[log.product_codes], len(self.products))
+        if self.rank is None:
+            return tally, core.dense(tally, self._parameters, False, thread_count())
+        return tally, core.low_rank(tally, self.rank, self._parameters, False, thread_count())
+
+    def model(self, catalog: object = None) -> GeneralizedMarkovChain | LowRankMarkovChain:
+        """The fitted chain, ready for `optimize`.
+
+        Args:
+            catalog: One row for each of the log's products, as `read_catalog` takes it. It sets
+                their order. None takes them in the order of `products`.
+        """
+        labels = list(self.products) if catalog is None else self._catalog_labels(catalog)
+        order = self._positions(labels, slice(None), "catalog")
+        if len(absent := np.setdiff1d(np.arange(len(self.products)), order)):
+            raise InputError(
+                f"the catalog lacks {first_few(self.products[k] for k in absent)}. Customers of "
+                f"{self.name!r} pass through every product of the log, so list them all, and keep "
+                "any out of the assortment with exclude="
+            )
+        named: dict[str, Any] = {"products": labels, "observed": self._observed}
+        arrays = self._arrays()
+        arrival = arrays["arrival"][order]
+        if self.rank is None:
+            transitions = arrays["transition"][np.ix_(order, order)]
+            return GeneralizedMarkovChain(arrival, transitions, self.alpha, **named)
+        u, v = arrays["u"][order], arrays["v"][order]
+        return LowRankMarkovChain(arrival, u, v, self.alpha, **named)
+
+    def _catalog_labels(self, catalog: object) -> list[Hashable]:
+        labels = read_catalog(catalog, product=self._product_column)[self._product_column].to_list()
+        is_outside = LabelIndex([self.outside]).find(labels) == 0
+        return [label for label, out in zip(labels, is_outside, strict=True) if not out]
+
+    def _payload(self) -> Payload:
+        return super()._payload() | {"rank": self.rank, "product_column": self._product_column}
+
+
+class FeatureChainFit(ChainFit):
+    """A fit of "feature_chain". `params` has `beta0[term]`, `beta1[term]` and `beta2[term]`.
+
+    β₀ weighs features on arrival, β₁ their rises from one product to the next, and β₂ their falls.
+    """
+
+    def __init__(
+        self,
+        *,
+        encoding: Encoding,
+        known: KnownProducts,
+        usual_features: Floats,
+        outside_features: Floats,
+        **shared: Any,
+    ) -> None:
+        self._encoding, self._known = encoding, known
+        self._usual, self._outside_features = usual_features, outside_features
+        super().__init__(**shared)
+
+    @property
+    def betas(self) -> Floats:
+        """β₀, β₁ and β₂ as three rows, with a column for each term."""
+        return self._parameters[:-1].reshape(3, -1)
+
+    def _named(self) -> dict[str, float]:
+        return {
+            f"beta{k}[{term}]": value
+            for k, beta in enumerate(self.betas.tolist())
+            for term, value in zip(self._encoding.names, beta, strict=True)
+        }
+
+    def _evaluate(self, log: ChoiceLog) -> tuple[core.Tally, core.Evaluation]:
+        if self._encoding.has_outside_features and log.outside_rows is None:
+            raise InputError(f"read this log with outside={self.outside!r}, as the fit's was")
+        offers = offer_features(self._encoding, log)
+        labels, codes = offered_products(log)
+        usual = mean_features(offers, codes, None)
+        positions = LabelIndex(self.products).find(labels)
+        if (positions >= 0).any():  # Else the log has a catalog of its own.
+            new = positions < 0
+            positions[new] = len(self.products) + np.arange(new.sum())
+            usual, codes = np.vstack([self._usual, usual[new]]), positions[codes].astype(np.int32)
+        check_dense_work(self.name, len(usual))
+        items = Items.of(offers, codes, usual)
+        tally = tally_of(log, items.offered, len(items.products))
+        return tally, FromFeatures(tally, items, thread_count()).evaluate(self._parameters, False)
+
+    def model(
+        self, catalog: object = None, *, context: Mapping[str, object] | None = None
+    ) -> GeneralizedMarkovChain:
+        """The fitted chain on a catalog, ready for `optimize`.
+
+        Args:
+            catalog: One row a product, as `read_catalog` takes it, with the formula's columns. The
+                products may be new. List all that customers may look for, even those that you
+                will not offer. None takes the log's products, if their features never varied.
+            context: Values of columns that describe the visit, such as `{"device": "phone"}`.
+        """
+        encoding, outside_row, outside = self._encoding, None, self._outside_features
+        if catalog is None:
+            table = self._known.table(encoding.formula, context)
+        else:
+            table, outside_row = split_catalog(catalog, encoding.formula, self.outside, context)
+        check_dense_size(table.height, "the catalog")
+        if outside_row is not None:
+            outside = in_term_order(encoding, encoding.outside_features(outside_row)).toarray()
+        features = in_term_order(encoding, encoding.features(table)).toarray() - outside
+        arrival, transitions = feature_parameters(features, *self.betas)
+        return GeneralizedMarkovChain(
+            arrival, transitions, self.alpha, products=table.ids, observed=self._observed
+        )
+
+    def _payload(self) -> Payload:
+        return super()._payload() | {
+            **self._encoding.payload(),
+            "known_products": self._known.payload(),
+            "usual_features": self._usual,
+            "outside_features": self._outside_features,
+        }

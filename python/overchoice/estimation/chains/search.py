@@ -1,0 +1,104 @@
+"""Climbing a surface from several starts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize
+
+from overchoice._arrays import Floats
+from overchoice.estimation.chains.surfaces import Surface
+
+# L-BFGS stops once an iteration gains less than this much log-likelihood a visit. Every start is
+# taken far enough to rank it, and only the best goes on.
+_ROUGH, _FINE = 1e-8, 1e-12
+_NUDGE = 0.03
+
+
+@dataclass(frozen=True)
+class Peak:
+    parameters: Floats
+    height: float
+    converged: bool
+    iterations: int
+
+
+@dataclass(frozen=True)
+class Search:
+    """How to look for a maximum. `alpha` is None where α is estimated."""
+
+    alpha: float | None
+    alpha_unit: float
+    """The α that takes about one from the log of a typical stop probability."""
+    starts: int
+    max_iterations: int
+
+    def best_peak(
+        self, surface: Surface, nested: Sequence[Floats], rng: np.random.Generator
+    ) -> Peak:
+        """The highest peak found from each `nested` point and from `starts` - 1 random ones.
+
+        It is never lower than a nested point.
+        """
+        starts = [self._shaken(surface, point, _NUDGE, rng) for point in nested]
+        starts += [self._shaken(surface, surface.anchor, 1.0, rng) for _ in range(self.starts - 1)]
+        rough = max((self._climb(surface, start, _ROUGH) for start in starts), key=_height)
+        best = self._climb(surface, rough.parameters, _FINE)
+        best = replace(best, iterations=rough.iterations + best.iterations)
+        for point in nested:
+            if (height := surface.height(point)) > best.height:
+                peak = self._climb(surface, point, _FINE)
+                best = max(replace(peak, parameters=point, height=height), peak, key=_height)
+        return best
+
+    def _shaken(
+        self, surface: Surface, point: Floats, strength: float, rng: np.random.Generator
+    ) -> Floats:
+        alpha = self.alpha
+        if alpha is None:
+            drawn = rng.exponential(max(point[-1], self.alpha_unit))
+            alpha = (1 - strength) * point[-1] + strength * drawn
+        return np.append(surface.shaken(point[:-1], strength, rng), alpha)
+
+    def _climb(self, surface: Surface, start: Floats, tolerance: float) -> Peak:
+        # The last coordinate is the root of α, which keeps α from going negative without a bound.
+        parameters = start.copy()
+        moves_alpha = self.alpha is None
+
+        def descent(point: Floats) -> tuple[float, Floats]:
+            parameters[:-1], pull_back = surface.values(point[:-1])
+            if moves_alpha:
+                parameters[-1] = self.alpha_unit * point[-1] ** 2
+            evaluation = surface.kernel(parameters, True)
+            height, gradient = evaluation.value, evaluation.gradient.copy()
+            if surface.penalty:
+                cost, by_values = surface.shrinkage(parameters[:-1])
+                height -= cost
+                gradient[:-1] -= by_values
+            gradient[:-1] = pull_back(gradient[:-1])
+            gradient[-1] *= 2 * self.alpha_unit * point[-1] * moves_alpha
+            return -height / surface.visits, gradient / -surface.visits
+
+        first = np.append(surface.coordinates(start), np.sqrt(start[-1] / self.alpha_unit))
+        result = minimize(
+            descent,
+            first,
+            jac=True,
+            method="L-BFGS-B",
+            options={
+                "maxiter": self.max_iterations,
+                "maxfun": 5 * self.max_iterations + 20,
+                "ftol": tolerance,
+                "gtol": 1e-9,
+                "maxcor": 20,
+            },
+        )
+        height = -descent(result.x)[0] * surface.visits
+        # Status 2 is a line search that found nothing higher, which is what rounding does at a top.
+        return Peak(parameters, height, result.status != 1, result.nit)
+
+
+def _height(peak: Peak) -> float:
+    return peak.height
