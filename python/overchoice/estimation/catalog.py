@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from overchoice._labels import LabelIndex, first_few, plain
 from overchoice._storage import Payload, decode_labels, encode_labels
@@ -18,7 +18,6 @@ from overchoice.data.reading import read_catalog
 from overchoice.errors import InputError
 from overchoice.estimation.formula import Formula
 from overchoice.estimation.offers import Offers, catalog_table, names_product
-from overchoice.estimation.parts import Parts
 from overchoice.estimation.tables import Categories, Column, Table, column_of, in_order
 
 if TYPE_CHECKING:
@@ -26,30 +25,55 @@ if TYPE_CHECKING:
 
 MAX_KNOWN_PRODUCTS = 250_000
 """A fit remembers the features of this many products. With more, `model()` needs a catalog."""
+_FIRST_ROWS = 1 << 13
 
 
 @dataclass(frozen=True)
 class KnownProducts:
     """The products of a log, with each column of the formula that has one value a product."""
 
-    labels: tuple[Hashable, ...]
-    """Empty if there are more than `MAX_KNOWN_PRODUCTS`."""
+    labels: tuple[Hashable, ...] | None
+    """None if there are more than `MAX_KNOWN_PRODUCTS`."""
     columns: dict[str, list[Any]]
 
     @classmethod
-    def of(cls, logs: ChoiceLog | Parts[ChoiceLog], encoding: Encoding) -> KnownProducts:
-        parts = Parts.of([logs]) if isinstance(logs, ChoiceLog) else logs
-        found = parts.map(partial(_known_in, formula=encoding.formula))
-        known = next(found)
-        while known.labels and (more := next(found, None)):
+    def of(cls, log: ChoiceLog, encoding: Encoding) -> KnownProducts:
+        return cls.beside(log, Offers.of(log, encoding.formula), encoding.formula)
+
+    @classmethod
+    def beside(cls, log: ChoiceLog, offers: Offers, formula: Formula) -> KnownProducts:
+        """For a log whose `offers` have been taken already."""
+        is_offered = np.zeros(log.n_products, dtype=bool)
+        is_offered[log.product_codes] = True
+        offered = np.flatnonzero(is_offered)
+        if len(offered) > MAX_KNOWN_PRODUCTS:
+            return cls(None, {})
+        columns = {}
+        for name, column in offers.table.columns.items():
+            if not names_product(formula, name):
+                chunks = [column.codes] if isinstance(column, Categories) else column.chunks
+                if (values := _by_product(chunks, log)) is not None:
+                    kept = values[offered].tolist()
+                    if isinstance(column, Categories):
+                        kept = [column.labels[code] for code in kept]
+                    columns[name] = kept
+        return cls(tuple(log.products[code] for code in offered.tolist()), columns)
+
+    @classmethod
+    def merged(cls, parts: Iterator[KnownProducts]) -> KnownProducts:
+        known = next(parts)
+        while known.labels is not None and (more := next(parts, None)):
             known = known._merged(more)
         return known
 
     def _merged(self, other: KnownProducts) -> KnownProducts:
+        if self.labels is None or other.labels is None:
+            return KnownProducts(None, {})
         labels = {*self.labels, *other.labels}
-        if not other.labels or len(labels) > MAX_KNOWN_PRODUCTS:
-            return KnownProducts((), {})
-        ordered, columns = in_order(labels), {}
+        if len(labels) > MAX_KNOWN_PRODUCTS:
+            return KnownProducts(None, {})
+        ordered = self.labels if len(labels) == len(self.labels) else in_order(labels)
+        columns = {}
         for name in (name for name in self.columns if name in other.columns):
             values = dict(zip(self.labels, self.columns[name], strict=True))
             pairs = zip(other.labels, other.columns[name], strict=True)
@@ -85,7 +109,7 @@ class KnownProducts:
         return Table(columns, count, "product", self.labels)
 
     def payload(self) -> Payload:
-        return {"labels": encode_labels(self.labels), "columns": self.columns}
+        return {"labels": encode_labels(self.labels or ()), "columns": self.columns}
 
     @classmethod
     def from_payload(cls, payload: Payload) -> KnownProducts:
@@ -95,25 +119,20 @@ class KnownProducts:
             if not isinstance(values, list) or len(values) != len(labels):
                 raise InputError(f"column {name!r} must have one value a product")
             _column(name, values)
-        return cls(labels, columns)
+        return cls(labels or None, columns)
 
 
-def _known_in(log: ChoiceLog, formula: Formula) -> KnownProducts:
-    rows = np.full(log.n_products, -1)
-    rows[log.product_codes] = np.arange(log.n_offers)
-    offered = np.flatnonzero(rows >= 0)
-    if len(offered) > MAX_KNOWN_PRODUCTS:
-        return KnownProducts((), {})
-    columns = {}
-    for name, column in Offers.of(log, formula).table.columns.items():
-        values = column.codes if isinstance(column, Categories) else column.whole()
-        by_product = values[rows]
-        if not names_product(formula, name) and (by_product[log.product_codes] == values).all():
-            kept = by_product[offered].tolist()
-            columns[name] = (
-                [column.labels[k] for k in kept] if isinstance(column, Categories) else kept
-            )
-    return KnownProducts(tuple(log.products[code] for code in offered), columns)
+def _by_product(chunks: list[NDArray[Any]], log: ChoiceLog) -> NDArray[Any] | None:
+    """Each product's value in a column, if it has only one."""
+    values = np.zeros(log.n_products, dtype=chunks[0].dtype)
+    # The first rows are enough to tell most columns that vary.
+    for rows in (chunks[0][:_FIRST_ROWS], None):
+        column = np.concatenate(chunks) if rows is None else rows
+        codes = log.product_codes[: len(column)]
+        values[codes] = column
+        if (values[codes] != column).any():
+            return None
+    return values
 
 
 def _column(name: str, values: list[Any]) -> Column:

@@ -43,7 +43,7 @@ class Features:
     def matrix(self) -> csr_array:
         from scipy.sparse import csr_array
 
-        entries = [(np.int32(k), c and c.floats()) for k, c in enumerate(self.dense)]
+        entries = [(k, None if c is None else c.floats()) for k, c in enumerate(self.dense)]
         width = len(self.dense) + self.sparse_width
         columns = np.empty((self.height, len(entries) + len(self.sparse)), dtype=np.int32)
         values = np.empty(columns.shape)

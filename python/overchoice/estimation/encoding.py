@@ -149,7 +149,8 @@ class Encoding:
             for block in self.blocks:
                 for k in self.positions_of(block) if block.relative and not block.is_sparse else ():
                     column, other = features.dense[k], own.dense[k]
-                    assert column is not None and other is not None
+                    assert column is not None
+                    assert other is not None
                     difference = column.floats() - offers.spread_outside(other.floats(), 0)
                     features.dense[k] = Numbers([difference])
             for codes, values in own.sparse:
@@ -263,4 +264,7 @@ def _sparse_entries(block: Block, values: _Values, height: int) -> Iterator[Entr
             blank |= codes < reduced
             cells += (codes - reduced) * stride
     for offset, column in _numeric_products(block, values):
-        yield np.where(blank, np.int32(-1), cells + offset), column and column.floats()
+        yield (
+            np.where(blank, np.int32(-1), cells + offset),
+            None if column is None else column.floats(),
+        )

@@ -195,12 +195,10 @@ class Estimator:
         starts += [peak.parameters for peak in nested if peak is not mnl]
         best = self._finish(free, self._search(free, starts))
         floor = self._highest(nested)
-        if best.value < floor.value - 1e-10 * self.whole.weight:
-            again = maximize(
-                self.whole, self.units, free, floor.parameters, max_iterations=self.limit
-            )
-            best = self._highest([again, floor])
-        return best
+        if best.status == "unfinished" and best.value < floor.value:
+            return replace(floor, status="unfinished")
+        # In a tie the simpler model wins, which puts a parameter on its boundary exactly.
+        return self._highest([floor, best] if best.status != "unfinished" else [best])
 
     def alternating(self, mnl: Maximum, free: Free) -> list[Maximum]:
         """The paper's Algorithm 1: the best γ for the coefficients, then the reverse, and again."""

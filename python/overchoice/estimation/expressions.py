@@ -264,8 +264,8 @@ def _numbers(node: Expression, table: Table, states: States) -> Numbers:
 
 def _evaluate(node: Expression, table: Table, states: States) -> Column:
     match node:
-        case Lookup(column):
-            return table.columns[column]
+        case Lookup(name):
+            return table.columns[name]
         case Learned():
             return Numbers(_transformed(node, table, states))
         case Apply("equal" | "not_equal" as test, (Lookup(name), str() | float() as label)) if (

@@ -24,7 +24,7 @@ _MAX_ITERATIONS = {"joint": 200, "alternating": 5_000}
 def fit(log: object, model: Literal["mnl", "gmnl"] = ..., **options: Any) -> LogitFit: ...
 @overload
 def fit(log: object, model: str, **options: Any) -> Fit: ...
-def fit(  # type: ignore[misc]
+def fit(
     log: object,
     model: str = "gmnl",
     *,
@@ -41,12 +41,14 @@ def fit(  # type: ignore[misc]
     threads: int | None = None,
     streaming: bool = False,
     client: Any = None,
+    partition_rows: int | None = None,
     **reading: Any,
 ) -> Fit:
     """Fit a choice model to a log by maximum likelihood.
 
     Args:
-        log: A `ChoiceLog`, or a path or frame for `read_log`.
+        log: A `ChoiceLog`, or a path or frame for `read_log`. For the two logits also a list of
+            paths, a pattern such as "logs/*.csv" or, with `client`, a Dask frame.
         model: "mnl", "gmnl" (the MNL with overload), "feature_chain", "low_rank" or "chain".
         formula: The terms of a product's utility, such as "np.log(price) + C(brand)". None gives
             each product a constant.
@@ -62,6 +64,7 @@ def fit(  # type: ignore[misc]
         threads: By default every core, or one for each task on Dask. It does not change the result.
         streaming: For the two logits, hold only a part of a file in memory at a time.
         client: For the two logits, a `dask.distributed.Client` whose workers hold the log.
+        partition_rows: The rows in one part of a log that is read in parts.
         **reading: Options of `read_log`, such as `visit=`, if `log` is not a `ChoiceLog`.
 
     Raises:
@@ -86,7 +89,13 @@ def fit(  # type: ignore[misc]
     if model in CHAINS:
         from overchoice.estimation.chains import fit_chain
 
-        given = {"never_buy": never_buy, "ridge": ridge, "streaming": streaming, "client": client}
+        given = {
+            "never_buy": never_buy,
+            "ridge": ridge,
+            "streaming": streaming,
+            "client": client,
+            "partition_rows": partition_rows,
+        }
         _refuse([name for name, value in given.items() if value], model, LOGITS)
         return fit_chain(
             log if isinstance(log, ChoiceLog) else read_log(log, **reading),
@@ -100,20 +109,21 @@ def fit(  # type: ignore[misc]
 
     from overchoice.estimation.logit import fit_logit
     from overchoice.estimation.maximize import Free
-    from overchoice.estimation.partitions import read_in_parts
+    from overchoice.estimation.partitions import Source
 
     _refuse([name for name, value in chain_options.items() if value is not None], model, CHAINS)
     count = 1 if client is not None and threads is None else thread_count(threads)
     if isinstance(log, ChoiceLog):
-        parsed, outside = Formula.parse(formula, log.product_column, log.chosen_column), log.outside
+        parsed = Formula.parse(formula, log.product_column, log.chosen_column)
     else:
-        product, chosen = reading.get("product", "product"), reading.get("chosen", "chosen")
-        parsed, outside = Formula.parse(formula, product, chosen), reading.get("outside")
+        names = reading.get("product", "product"), reading.get("chosen", "chosen")
+        parsed = Formula.parse(formula, *names)
+    if partition_rows is not None:
+        partition_rows = whole_number(partition_rows, "partition_rows", low=1)
     return fit_logit(
-        read_in_parts(log, parsed, reading, streaming=streaming, client=client),
+        Source(log, parsed.columns, reading, bool(streaming), client, partition_rows),
         parsed,
         Free(overload=model == "gmnl", never_buy=bool(never_buy)),
-        outside=outside,
         method=method,
         ridge=ridge,
         max_iterations=max_iterations or _MAX_ITERATIONS[method],

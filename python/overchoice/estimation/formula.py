@@ -116,7 +116,7 @@ def _is_name(factor: Any) -> bool:
 
 def _expand(text: str) -> Any:
     """Formulaic's terms. It only parses: factors come back as text."""
-    from formulaic.parser import DefaultFormulaParser
+    from formulaic.parser import DefaultFormulaParser  # type: ignore[import-untyped]
 
     parser = DefaultFormulaParser()
     try:

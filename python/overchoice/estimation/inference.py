@@ -25,6 +25,8 @@ from overchoice.models.base import ObservedRange
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+    from overchoice.estimation.partitions import Source
+
 _SCORE_ROWS = 1 << 19
 _LARGEST_LOG = 700.0
 
@@ -35,6 +37,15 @@ class OutsideUtility:
 
     mean: float = 0.0
     varies: bool = False
+
+    @classmethod
+    def of(cls, offers: Parts[Offers], encoding: Encoding, parameters: Floats) -> OutsideUtility:
+        if not encoding.has_outside_features:
+            return cls()
+        work = partial(_outside_utilities, encoding=encoding, parameters=parameters)
+        weight, total, least, most = np.array(list(offers.map(work))).T
+        mean = total.sum() / (weight.sum() or 1)
+        return cls(float(mean), bool(most.max() - least.min() > 1e-12))
 
 
 @dataclass(frozen=True)
@@ -50,15 +61,17 @@ class Findings:
 
 @dataclass(frozen=True)
 class Evidence:
-    """The attributes of `Findings`, computed from the log on demand."""
+    """The attributes of `Findings`; those that take a pass over the log are computed on demand."""
 
-    logs: Parts[ChoiceLog]
+    source: Source
     objective: Objective
     encoding: Encoding
     tally: Tally
     parameters: Floats
     reported: Ints
     """The positions in `parameters` of the fit's `params`."""
+    known: KnownProducts
+    outside_utility: OutsideUtility
 
     def findings(self) -> Findings:
         return Findings(
@@ -75,19 +88,6 @@ class Evidence:
         weights = [math.exp(min(log, _LARGEST_LOG)) for log in logs]
         sizes = self.tally.min_size, self.tally.max_size
         return ObservedRange(*sizes, *weights) if self.encoding.intercept else ObservedRange(*sizes)
-
-    @cached_property
-    def known(self) -> KnownProducts:
-        return KnownProducts.of(self.logs, self.encoding)
-
-    @cached_property
-    def outside_utility(self) -> OutsideUtility:
-        if not self.encoding.has_outside_features:
-            return OutsideUtility()
-        work = partial(_outside_utilities, encoding=self.encoding, parameters=self.parameters)
-        weight, total, least, most = np.array(list(self.logs.map(work))).T
-        mean = float(total.sum() / weight.sum())
-        return OutsideUtility(mean, bool(most.max() - least.min() > 1e-12))
 
     @cached_property
     def _inverse(self) -> tuple[Floats, Floats]:
@@ -123,7 +123,8 @@ class Evidence:
     def clustered_errors(self, cluster: object) -> Floats:
         from scipy.sparse import vstack
 
-        if not isinstance(cluster, str) and len(self.logs) > 1:
+        logs = self.source.logs([cluster] if isinstance(cluster, str) else [])
+        if not isinstance(cluster, str) and len(logs) > 1:
             raise InputError("for a log that is read in parts, cluster must name a column")
         work = partial(
             _cluster_scores,
@@ -134,7 +135,7 @@ class Evidence:
         )
         numbers: dict[Hashable, int] = {}
         groups, scores = [], []
-        for labels, part in self.logs.map(work):
+        for labels, part in logs.map(work):
             groups += [numbers.setdefault(label, len(numbers)) for label in labels]
             scores.append(part)
         if len(numbers) < 2:
@@ -153,7 +154,7 @@ def _invert(information: Floats) -> tuple[Floats, Any]:
     factor, failed = linalg.lapack.dpotrf(scaled, lower=True)
     if not failed and np.diag(factor).min() ** 2 > 1e-13:
         inverse = linalg.cho_solve((factor, True), np.eye(len(sizes)))
-        loose = np.zeros(len(sizes), dtype=bool)
+        loose: Any = np.zeros(len(sizes), dtype=bool)
     else:
         values, vectors = linalg.eigh(scaled)
         firm = values > 1e-12
@@ -202,11 +203,11 @@ def _cluster_scores(
     return list(clusters.labels), hstack([scores, shape_scores], format="csr")
 
 
-def _outside_utilities(log: ChoiceLog, encoding: Encoding, parameters: Floats) -> list[float]:
-    offers = Offers.of(log, encoding.formula)
+def _outside_utilities(offers: Offers, encoding: Encoding, parameters: Floats) -> list[float]:
     if offers.outside is None:
         return [0, 0, math.inf, -math.inf]
     utilities = encoding.outside_features(offers.outside).matrix() @ parameters[:OVERLOAD]
-    weights = np.ones(len(utilities)) if log.weights is None else log.weights[offers.outside_visits]
+    weights = offers.visits.weights
+    weights = np.ones(len(utilities)) if weights is None else weights[offers.outside_visits]
     extremes = utilities.min(initial=math.inf), utilities.max(initial=-math.inf)
     return [weights.sum(), weights @ utilities, *extremes]

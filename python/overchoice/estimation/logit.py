@@ -2,37 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
 from overchoice.data.log import ChoiceLog
 from overchoice.estimation import identification
+from overchoice.estimation.catalog import KnownProducts
 from overchoice.estimation.encoding import Encoding
 from overchoice.estimation.estimator import Estimator, penalized_objective
 from overchoice.estimation.formula import Formula
-from overchoice.estimation.inference import Evidence
+from overchoice.estimation.inference import Evidence, OutsideUtility
 from overchoice.estimation.logit_fit import LogitFit, reported_parameters
 from overchoice.estimation.maximize import Free, Maximum
 from overchoice.estimation.offers import Offers
-from overchoice.estimation.parts import Parts
+from overchoice.estimation.partitions import Source
 from overchoice.estimation.survey import survey
 
 
+def _take(log: ChoiceLog, formula: Formula) -> tuple[Offers, KnownProducts]:
+    offers = Offers.of(log, formula)
+    return offers, KnownProducts.beside(log, offers, formula)
+
+
 def fit_logit(
-    logs: Parts[ChoiceLog],
+    source: Source,
     formula: Formula,
     free: Free,
     *,
-    outside: Hashable,
     method: str,
     ridge: float,
     max_iterations: int,
     threads: int,
 ) -> LogitFit:
     """`threads` is for each part, wherever that is."""
-    offers = logs.keep(partial(Offers.of, formula=formula))
+    taken = source.logs().keep(partial(_take, formula=formula))
+    offers = taken.then(itemgetter(0))
     found = survey(offers, formula)
     tally = found.tally
     identification.check_outcomes(tally, free)
@@ -41,7 +47,6 @@ def fit_logit(
     if not ridge:
         identification.check_categories(encoding, found)
     designs = offers.cache(encoding.design)
-    del offers  # Columns that the formula transformed are no longer needed.
 
     objective = penalized_objective(encoding, designs, tally.total_weight, ridge, threads)
     estimate = Estimator(encoding, objective, tally, max_iterations, threads).run(free, method)
@@ -54,8 +59,12 @@ def fit_logit(
     def log_likelihood(peak: Maximum) -> float:
         return peak.value + objective.penalty(peak.parameters)
 
-    evidence = Evidence(logs, objective, encoding, tally, best.parameters, positions)
-    if logs.place.is_remote:
+    known = KnownProducts.merged(taken.map(itemgetter(1)))
+    outside = OutsideUtility.of(offers, encoding, best.parameters)
+    evidence = Evidence(
+        source, objective, encoding, tally, best.parameters, positions, known, outside
+    )
+    if taken.place.is_remote:
         evidence.findings()  # While the cluster is still there to compute them.
     return LogitFit(
         name="gmnl" if free.overload else "mnl",
@@ -71,6 +80,6 @@ def fit_logit(
         findings=evidence,
         method=method,
         ridge=ridge,
-        outside=outside,
+        outside=source.outside,
         path=[(log_likelihood(peak), peak.parameters[positions]) for peak in estimate.path],
     )

@@ -172,11 +172,7 @@ class LogitFit(Fit):
         return intervals
 
     def predict(self, log: ChoiceLog) -> Floats:
-        if not isinstance(log, ChoiceLog):
-            raise InputError(
-                f"predict takes a ChoiceLog, not {type(log).__name__}; make one with read_log, "
-                "passing chosen=None if there are no outcomes"
-            )
+        log = self._checked(log)
         if self._encoding.has_outside_features and log.outside_rows is None:
             raise InputError(
                 f"the fit compares products with the features of {self.outside!r}; read this log "
@@ -186,14 +182,7 @@ class LogitFit(Fit):
         offers, leaving = design.likelihood.probabilities(self._parameters, thread_count())
         if not np.isfinite(offers.sum()):
             raise InputError("the utilities overflow: this log's features dwarf those of the fit")
-        if log.offer_rows is None:
-            return offers
-        rows = np.zeros(log.n_rows)
-        rows[log.offer_rows] = offers
-        if log.outside_rows is not None:
-            listed = log.outside_rows >= 0
-            rows[log.outside_rows[listed]] = leaving[listed]
-        return rows
+        return self._by_row(log, offers, leaving)
 
     def _utilities(self, table: Table, parameters: Floats) -> Floats:
         return np.asarray(self._encoding.features(table).matrix() @ parameters[:OVERLOAD])
@@ -276,7 +265,8 @@ class LogitFit(Fit):
             details.append(("No-purchases", "none, so the fit is of which product, not whether"))
         if self.overload:
             seen = self._findings.observed
-            peak = f"W = {1 / self.overload:.4g}; visits had {seen.min_weight:.4g} to {seen.max_weight:.4g}"
+            peak = f"at weight {1 / self.overload:.4g}"
+            peak += f"; visits offered {seen.min_weight:.4g} to {seen.max_weight:.4g}"
             alpha = "depends on the catalog" if self.alpha is None else f"{self.alpha:.5g}"
             details += [
                 ("Purchase peak", peak),

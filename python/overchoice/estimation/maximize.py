@@ -75,7 +75,12 @@ class _Climb:
             OVERLOAD: math.sqrt(self.start[OVERLOAD] / self.units.overload),
             NEVER_BUY: math.asin(math.sqrt(min(self.start[NEVER_BUY] / _MAX_SHARE, 1))),
         }
-        return np.concatenate([np.zeros(self.width), [roots[k] or margin for k in self.shapes]])
+        return np.concatenate(
+            [
+                np.zeros(self.width),
+                [roots[k] if roots[k] > margin / 10 else margin for k in self.shapes],
+            ]
+        )
 
     def shape(self, k: int, root: float) -> tuple[float, float, float]:
         """Parameter `k`, and its first two derivatives in its coordinate."""
@@ -196,7 +201,7 @@ def maximize(
 
     if max_iterations and not point.settled(tolerance) and point.gain >= _FLAT:
         with np.errstate(all="ignore"):
-            optimize.minimize(
+            optimize.minimize(  # type: ignore[call-overload]
                 lambda x: climb.at(x).loss,
                 point.x,
                 jac=lambda x: climb.at(x).gradient,

@@ -6,15 +6,19 @@ order of the parts. That is why one estimator serves all three.
 
 from __future__ import annotations
 
+import contextlib
 import pickle
 import tempfile
 import threading
+import uuid
+import warnings
 import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Generic, TypeVar
+from operator import itemgetter
+from typing import IO, Any, Generic, TypeVar
 
 from overchoice.errors import InputError
 
@@ -30,28 +34,48 @@ class Place(ABC):
     holds_results = True
     """Whether it is worth keeping a result that is quick to make again."""
 
+    def workers(self) -> int:
+        return 1
+
     @abstractmethod
+    def defer(self, make: Callable[[], object]) -> Any:
+        """A handle on what `make` returns."""
+
     def put(self, value: object) -> Any:
-        """A handle on `value`."""
+        return self.defer(partial(_run, (), value))
 
     @abstractmethod
     def map(self, work: Step, handles: Sequence[Any]) -> Iterator[Any]:
         """`work` of each part, in order."""
 
+    @abstractmethod
     def keep(self, work: Step, handles: Sequence[Any]) -> list[Any]:
         """Handles on `work` of each part."""
-        return [self.put(result) for result in self.map(work, handles)]
+
+    @abstractmethod
+    def regroup(self, split: Step, handles: Sequence[Any]) -> list[Any]:
+        """Handle k is on the list of item k of `split` of each part."""
 
 
 class Memory(Place):
-    def put(self, value: object) -> Any:
-        return value
+    """A handle is a function that returns the part."""
+
+    def defer(self, make: Callable[[], object]) -> Any:
+        return make
 
     def map(self, work: Step, handles: Sequence[Any]) -> Iterator[Any]:
-        return map(work, handles)
+        return (work(handle()) for handle in handles)
+
+    def keep(self, work: Step, handles: Sequence[Any]) -> list[Any]:
+        return [self.put(work(handle())) for handle in handles]
+
+    def regroup(self, split: Step, handles: Sequence[Any]) -> list[Any]:
+        disk = Disk()
+        grid = [[disk.put(item) for item in split(handle())] for handle in handles]
+        return [partial(_fetch, column) for column in zip(*grid, strict=True)]
 
 
-class Disk(Place):
+class Disk(Memory):
     """One part in memory at a time, and the rest in a nameless file that goes when this does."""
 
     holds_results = False
@@ -59,9 +83,9 @@ class Disk(Place):
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         self._lock = threading.Lock()
-        weakref.finalize(self, self._file.close)
+        weakref.finalize(self, _close, self._file)
 
-    def put(self, value: object) -> int:
+    def put(self, value: object) -> Any:
         with self._lock:
             try:
                 start = self._file.seek(0, 2)
@@ -69,13 +93,10 @@ class Disk(Place):
                 self._file.flush()
             except OSError as error:
                 raise InputError(
-                    f"streaming needs room for the formula's columns in {tempfile.gettempdir()} "
+                    f"this fit needs room for the formula's columns in {tempfile.gettempdir()} "
                     f"({error.strerror}); point TMPDIR at a larger disk"
                 ) from error
-        return start
-
-    def map(self, work: Step, handles: Sequence[int]) -> Iterator[Any]:
-        return (work(self._get(start)) for start in handles)
+        return partial(self._get, start)
 
     def _get(self, start: int) -> Any:
         with self._lock:
@@ -84,18 +105,27 @@ class Disk(Place):
 
 
 class Cluster(Place):
-    """Dask workers. Parts are results of tasks, so the scheduler can make a lost one again."""
+    """Dask workers. A handle is the future of a task, which can be run again if its result is lost.
+
+    Scattered data could not be, so nothing is scattered.
+    """
 
     is_remote = True
 
     def __init__(self, client: Any) -> None:
-        if not (hasattr(client, "submit") and hasattr(client, "gather")):
+        if not all(hasattr(client, name) for name in ("submit", "map", "nthreads", "status")):
             raise InputError(f"client must be a dask.distributed.Client, not {client!r}")
+        if client.status != "running":
+            raise InputError("the Dask client is closed; the log can be reached only through one")
         self.client = client
 
-    def put(self, value: object) -> Any:
-        # Scattered data would be gone with its worker, but the scheduler keeps a task.
-        return self.client.submit(partial(_run, (), value), pure=False)
+    def workers(self) -> int:
+        return int(sum(self.client.nthreads().values())) or 1
+
+    def defer(self, make: Callable[[], object]) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self.client.submit(make, key=f"overchoice-read-{uuid.uuid4().hex}")
 
     def map(self, work: Step, handles: Sequence[Any]) -> Iterator[Any]:
         futures = self.keep(work, handles)[::-1]
@@ -103,9 +133,21 @@ class Cluster(Place):
             yield futures.pop().result()
 
     def keep(self, work: Step, handles: Sequence[Any]) -> list[Any]:
-        if self.client.status != "running":
-            raise InputError("this needs the log, but the Dask client that held it is closed")
-        return list(self.client.map(work, handles, pure=False))
+        return list(self.client.map(work, handles, key="overchoice-part", pure=False))
+
+    def regroup(self, split: Step, handles: Sequence[Any]) -> list[Any]:
+        lists = self.keep(split, handles)
+        columns = [self.keep(itemgetter(k), lists) for k in range(len(handles))]
+        return self.keep(list, columns)
+
+
+def _close(file: IO[bytes]) -> None:
+    with contextlib.suppress(OSError):  # A full disk fails the last flush as well.
+        file.close()
+
+
+def _fetch(handles: Sequence[Callable[[], Any]]) -> list[Any]:
+    return [handle() for handle in handles]
 
 
 def _run(steps: Sequence[Step], value: Any) -> Any:
@@ -123,15 +165,25 @@ class Parts(Generic[T]):
     steps: tuple[Step, ...] = ()
 
     @staticmethod
-    def of(values: Sequence[R], place: Place | None = None) -> Parts[R]:
-        place = place or Memory()
+    def of(values: Sequence[R]) -> Parts[R]:
+        place = Memory()
         return Parts(place, [place.put(value) for value in values])
 
     def __len__(self) -> int:
         return len(self.handles)
 
+    def _after(self, work: Step) -> Step:
+        return partial(_run, (*self.steps, work))
+
     def map(self, work: Callable[[T], R]) -> Iterator[R]:
-        return self.place.map(partial(_run, (*self.steps, work)), self.handles)
+        return self.place.map(self._after(work), self.handles)
+
+    def select(self, indices: Sequence[int]) -> Parts[T]:
+        return Parts(self.place, [self.handles[index] for index in indices], self.steps)
+
+    def regroup(self, split: Callable[[T], list[R]]) -> Parts[list[R]]:
+        """`split` cuts a part into as many items as there are parts; part k gets each item k."""
+        return Parts(self.place, self.place.regroup(self._after(split), self.handles))
 
     def then(self, work: Callable[[T], R]) -> Parts[R]:
         """The results of `work`, made anew at each use."""
@@ -139,7 +191,7 @@ class Parts(Generic[T]):
 
     def keep(self, work: Callable[[T], R]) -> Parts[R]:
         """The results of `work`, made once."""
-        return Parts(self.place, self.place.keep(partial(_run, (*self.steps, work)), self.handles))
+        return Parts(self.place, self.place.keep(self._after(work), self.handles))
 
     def cache(self, work: Callable[[T], R]) -> Parts[R]:
         """The results of quick `work`, kept only where that costs no more than making them."""

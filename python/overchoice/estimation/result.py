@@ -7,12 +7,14 @@ import math
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from overchoice._arrays import Floats, real_number, whole_number
 from overchoice._storage import FilePath, Payload, save_document
+from overchoice.data.log import ChoiceLog
 from overchoice.errors import InputError
 
 if TYPE_CHECKING:
-    from overchoice.data.log import ChoiceLog
     from overchoice.models.base import ChoiceModel
 
 _TITLES = {
@@ -81,6 +83,27 @@ class Fit(ABC):
 
         A row of the outside option gets the probability of no purchase, and an unavailable row 0.
         """
+
+    @staticmethod
+    def _checked(log: object) -> ChoiceLog:
+        if not isinstance(log, ChoiceLog):
+            raise InputError(
+                f"predict takes a ChoiceLog, not {type(log).__name__}; make one with read_log, "
+                "passing chosen=None if there are no outcomes"
+            )
+        return log
+
+    @staticmethod
+    def _by_row(log: ChoiceLog, offers: Floats, leaving: Floats) -> Floats:
+        """The answer of `predict`, from the probability of each offer and of each no-purchase."""
+        if log.offer_rows is None:
+            return offers
+        rows = np.zeros(log.n_rows)
+        rows[log.offer_rows] = offers
+        if log.outside_rows is not None:
+            listed = log.outside_rows >= 0
+            rows[log.outside_rows[listed]] = leaving[listed]
+        return rows
 
     @abstractmethod
     def model(self, catalog: object = None) -> ChoiceModel:

@@ -1,4 +1,4 @@
-"""Fits from the JSON values of a saved file. Nothing in the file is trusted, and none of it runs."""
+"""Fits from the JSON values of a saved file. Nothing in it is trusted, and none of it runs."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ def fit_from_payload(payload: Payload) -> Fit:
         (real_number(value, "history"), _one_a_parameter(values, "history", params))
         for value, values in payload["history"]
     ]
-    for values in (list(params.values()), *(values for _, values in path)):
+    for values in (list(params.values()), *(values.tolist() for _, values in path)):
         _check_shapes(dict(zip(params, values, strict=True)))
     encoding = Encoding.from_payload(payload)
     observed = ObservedRange(**payload["observed"])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
@@ -14,7 +13,8 @@ import numpy as np
 
 from overchoice._arrays import Floats
 from overchoice._labels import LabelIndex, first_few
-from overchoice.errors import DataWarning, InputError
+from overchoice.data.problems import warn
+from overchoice.errors import InputError
 from overchoice.estimation.expressions import Factor, Learned, Lookup, States, transform_argument
 from overchoice.estimation.formula import MAX_COLUMNS, Formula, too_wide
 from overchoice.estimation.offers import Offers
@@ -77,8 +77,12 @@ class _Seen:
     outside_filled: bool = False
     outside_differs: bool = False
 
-    def add(self, other: _Seen) -> None:
-        self.categorical |= other.categorical
+    def add(self, other: _Seen, text: str) -> None:
+        if self.categorical != other.categorical:
+            raise InputError(
+                f"{text} has numbers in one part of the log and labels in another. Correct the "
+                f"column, or write C({text}) if it is a category"
+            )
         self.offered.update(other.offered)
         self.chosen.update(other.chosen)
         self.outside_labels |= other.outside_labels
@@ -99,11 +103,12 @@ class Survey:
 
 def survey(parts: Parts[Offers], formula: Formula) -> Survey:
     states = _learn_transforms(parts, formula)
-    tally, seen = Tally(), {text: _Seen() for text in formula.factors}
+    tally, seen = Tally(), dict[str, _Seen]()
     for part_tally, part_seen in parts.map(partial(_look, formula=formula, states=states)):
         tally.add(part_tally)
         for text, found in part_seen.items():
-            seen[text].add(found)
+            if seen.setdefault(text, found) is not found:
+                seen[text].add(found, text)
             _check_level_count(text, len(seen[text].offered))
     categories = {text: found for text, found in seen.items() if found.categorical}
     levels = {text: _levels(formula.factors[text], found) for text, found in categories.items()}
@@ -114,11 +119,9 @@ def survey(parts: Parts[Offers], formula: Formula) -> Survey:
     }
     unlisted = tally.n_purchases + tally.n_no_purchases - tally.n_outside_rows
     if unlisted and "own" in outside.values():
-        warnings.warn(
+        warn(
             f"{unlisted:,} visits have no row for the outside option, so its features count as 0 "
-            "there; leave out the visits in which it was not available",
-            DataWarning,
-            stacklevel=4,
+            "there; leave out the visits in which it was not available"
         )
     offered = {text: found.offered for text, found in categories.items()}
     chosen = {text: found.chosen for text, found in categories.items()}
@@ -146,7 +149,7 @@ def _scan(parts: Parts[Offers], node: Learned, states: States, summary: Callable
 
 def _finite_arguments(offers: Offers, node: Learned, states: States) -> Floats:
     tables = [offers.table] if offers.outside is None else [offers.table, offers.outside]
-    values = np.concatenate([transform_argument(node, table, states) for table in tables])
+    values: Floats = np.concatenate([transform_argument(node, table, states) for table in tables])
     return values[np.isfinite(values)]
 
 
@@ -183,7 +186,7 @@ def _category(offers: Offers, factor: Factor, states: States) -> _Seen:
     if visits.weights is not None and not visits.weights.all():
         counted = np.repeat(visits.weights > 0, visits.sizes)
         offered, picks = count(column.codes[counted]), picks[counted[picks]]
-    labels = [column.labels[code] for code in present]
+    labels = [column.labels[code] for code in present.tolist()]
     seen = _Seen(categorical=True)
     seen.offered.update(dict(zip(labels, offered[present].tolist(), strict=True)))
     seen.chosen.update(dict(zip(labels, count(column.codes[picks])[present].tolist(), strict=True)))

@@ -108,11 +108,11 @@ def in_order(labels: Iterable[Hashable]) -> tuple[Hashable, ...]:
     """Distinct labels in the order that a log gives its products, wherever they came from."""
     import polars as pl
 
-    from overchoice.data.ids import natural_sort
+    from overchoice.data.ids import number_labels
 
     found: list[Any] = list(labels)
     if all(isinstance(label, str) for label in found):
-        return tuple(natural_sort(pl.Series(found, dtype=pl.String)))
+        return tuple(number_labels(pl.Series(found, dtype=pl.String))[0])
     try:
         return tuple(sorted(found))
     except TypeError:

@@ -80,7 +80,7 @@ def _powers(x: Floats, mean: float, deviation: float, degree: int) -> Floats:
 
 
 def _triangle(x: Floats, mean: float, deviation: float, degree: int) -> Floats:
-    return np.linalg.qr(_powers(x, mean, deviation, degree), mode="r")
+    return np.asarray(np.linalg.qr(_powers(x, mean, deviation, degree), mode="r"))
 
 
 class Polynomial(Transform):
