@@ -54,39 +54,36 @@ struct IntegerKey {
   std::uint64_t hash() const { return mix(static_cast<std::uint64_t>(value)); }
 };
 
-/// A `TextView` in which long text has its address in place of its buffer and offset.
+/// A `TextView` as two words, in which long text has its address in place of its buffer and offset.
 struct TextKey {
-  TextView view{};
+  std::uint64_t low = 0;
+  std::uint64_t high = 0;
 
   static TextKey at(const IdColumn::Chunk& chunk, Index i) {
-    TextKey key{static_cast<const TextView*>(chunk.values)[chunk.offset + i]};
-    if (key.view.length > kInPlace) {
-      const char* start = static_cast<const char*>(chunk.buffers[load<std::int32_t>(key.tail())]) +
-                          load<std::int32_t>(key.tail() + 4);
-      std::memcpy(key.view.bytes.data() + 4, static_cast<const void*>(&start), sizeof start);
-    }
-    return key;
+    const TextView& view = static_cast<const TextView*>(chunk.values)[chunk.offset + i];
+    const char* tail = view.bytes.data() + 4;
+    if (view.length <= kInPlace) return {load<std::uint64_t>(&view), load<std::uint64_t>(tail)};
+    const char* start = static_cast<const char*>(chunk.buffers[load<std::int32_t>(tail)]) +
+                        load<std::int32_t>(tail + 4);
+    return {load<std::uint64_t>(&view), reinterpret_cast<std::uintptr_t>(start)};
   }
-  const char* tail() const { return view.bytes.data() + 4; }
-  std::uint64_t low() const { return load<std::uint64_t>(&view); }
-  std::uint64_t high() const { return load<std::uint64_t>(tail()); }
+  std::int32_t length() const { return load<std::int32_t>(&low); }
+  bool in_place() const { return length() <= kInPlace; }
   std::string_view text() const {
-    const char* start = view.bytes.data();
-    if (view.length > kInPlace) std::memcpy(static_cast<void*>(&start), tail(), sizeof start);
-    return {start, static_cast<std::size_t>(view.length)};
+    const auto size = static_cast<std::size_t>(length());
+    if (in_place()) return {reinterpret_cast<const char*>(this) + 4, size};
+    // NOLINTNEXTLINE(performance-no-int-to-ptr): the word holds either an address or text.
+    return {reinterpret_cast<const char*>(static_cast<std::uintptr_t>(high)), size};
   }
   bool operator==(const TextKey& other) const {
-    if (low() != other.low()) return false;
-    return view.length > kInPlace ? text() == other.text() : high() == other.high();
+    return low == other.low && (high == other.high || (!in_place() && text() == other.text()));
   }
   /// Shorter first, so that numerals rise with their numbers.
   bool precedes(const TextKey& other) const {
-    return view.length != other.view.length ? view.length < other.view.length
-                                            : text() < other.text();
+    return length() != other.length() ? length() < other.length() : text() < other.text();
   }
   std::uint64_t hash() const {
-    return view.length > kInPlace ? mix(std::hash<std::string_view>{}(text()))
-                                  : mix(low() ^ mix(high()));
+    return mix(in_place() ? low ^ mix(high) : std::hash<std::string_view>{}(text()));
   }
 };
 
@@ -195,8 +192,8 @@ bool is_plain(const TextKey& key) {
     return false;
   }
   std::uint64_t bits = 0;
-  if (key.view.length <= kInPlace) {
-    bits = key.low() | key.high();
+  if (key.in_place()) {
+    bits = key.low | key.high;
   } else {
     for (const char byte : text) bits |= static_cast<unsigned char>(byte);
   }

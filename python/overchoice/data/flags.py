@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -67,10 +68,9 @@ def read_flags(column: pl.Series, *, timestamps: bool) -> NDArray[np.int8]:
 
 
 def _from_numbers(column: pl.Series, timestamps: bool) -> pl.Series:
-    if column.dtype.is_integer() and not column.has_nulls():
-        narrow = column.cast(pl.Int8, strict=False)
-        if not narrow.has_nulls() and narrow.to_numpy().view(np.uint8).max() <= YES:
-            return narrow
+    whole = column.dtype.is_integer() and not column.has_nulls()
+    if whole and cast(int, column.min()) >= NO and cast(int, column.max()) <= YES:
+        return column.cast(pl.Int8, wrap_numerical=True)
     value = pl.first().cast(pl.Float64).fill_nan(None)
     is_time = value.is_between(_EARLIEST_EPOCH, 1e19) & timestamps
     flags = (

@@ -59,6 +59,11 @@ def number_labels(ids: pl.Series) -> tuple[pl.Series, Codes]:
     return labels.gather(order), codes
 
 
+def natural_sort(labels: pl.Series) -> pl.Series:
+    """Distinct labels in the order that `number_labels` gives them."""
+    return labels.gather(_natural_order(labels))
+
+
 def positions_in(labels: pl.Series, ids: pl.Series) -> Codes:
     """The position of each of `ids` among the distinct `labels`, or -1. 7 and "7" are the same."""
     if labels.dtype != ids.dtype:
