@@ -54,9 +54,11 @@ def _is_permutation(positions: Any) -> bool:
 def _as_array(offered: Any, labels: LabelIndex) -> Any:
     """`offered` as an array, or None where it can only be labels."""
     if isinstance(offered, list | tuple):
-        if not offered or isinstance(offered[0], str):
-            return None
-        if isinstance(offered[0], tuple) and isinstance(labels.labels[0], tuple):
+        first = offered[0] if offered else None
+        is_row = hasattr(first, "__len__") and not isinstance(first, str | bytes)
+        if isinstance(first, tuple) and any(isinstance(label, tuple) for label in labels.labels):
+            is_row = False
+        if not is_row and not isinstance(first, bool | np.bool_):
             return None
     elif not hasattr(offered, "__array__"):
         return None
