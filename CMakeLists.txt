@@ -24,7 +24,8 @@ else()
   add_compile_options(-Wall -Wextra -fno-math-errno $<$<BOOL:${OVERCHOICE_WERROR}>:-Werror>)
 endif()
 if(OVERCHOICE_SANITIZE)
-  add_compile_options(-fsanitize=${OVERCHOICE_SANITIZE} -fno-sanitize-recover=all)
+  # The least optimization that keeps Eigen quick to run; more only makes the build slower.
+  add_compile_options(-Og -g1 -fsanitize=${OVERCHOICE_SANITIZE} -fno-sanitize-recover=all)
   add_link_options(-fsanitize=${OVERCHOICE_SANITIZE})
 endif()
 

@@ -1,3 +1,5 @@
+include(GNUInstallDirs)
+
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cpp)
 file(GLOB_RECURSE kernels CONFIGURE_DEPENDS src/*.simd.cpp)
 
@@ -5,7 +7,10 @@ add_library(overchoice STATIC ${sources})
 add_library(overchoice::overchoice ALIAS overchoice)
 target_compile_features(overchoice PUBLIC cxx_std_17)
 target_include_directories(
-  overchoice PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> PRIVATE src)
+  overchoice
+  PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
+         $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
+  PRIVATE src)
 target_compile_definitions(overchoice PRIVATE EIGEN_MPL2_ONLY)
 target_link_libraries(overchoice PUBLIC Eigen3::Eigen Threads::Threads)
 
@@ -32,8 +37,9 @@ if(OVERCHOICE_PYTHON)
   if(NOT MSVC)
     target_compile_options(_core PRIVATE -O1) # conversion only, and half the build's time at -O3
   endif()
-  install(TARGETS _core LIBRARY DESTINATION overchoice COMPONENT python)
 endif()
+
+include(cmake/install.cmake)
 
 if(OVERCHOICE_TESTS)
   add_subdirectory(tests)

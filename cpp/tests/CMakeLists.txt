@@ -13,3 +13,22 @@ foreach(file IN LISTS suites)
   add_test(NAME ${suite}.baseline COMMAND overchoice_tests --run_test=${suite})
   set_tests_properties(${suite}.baseline PROPERTIES ENVIRONMENT OVERCHOICE_SIMD=baseline)
 endforeach()
+
+# Install the package, then build and run cpp/examples against it as an outside project.
+if(NOT CMAKE_CROSSCOMPILING)
+  set(prefix ${CMAKE_CURRENT_BINARY_DIR}/installed)
+  add_test(NAME package.install
+           COMMAND ${CMAKE_COMMAND} --install ${PROJECT_BINARY_DIR} --prefix ${prefix}
+                   --component core --config $<CONFIG>)
+  add_test(NAME package.use
+           COMMAND ${CMAKE_CTEST_COMMAND} --build-and-test ${PROJECT_SOURCE_DIR}/cpp/examples
+                   ${CMAKE_CURRENT_BINARY_DIR}/example --build-generator ${CMAKE_GENERATOR}
+                   --build-makeprogram ${CMAKE_MAKE_PROGRAM} --build-config $<CONFIG>
+                   --build-options -DCMAKE_PREFIX_PATH=${prefix}
+                   -DCMAKE_CXX_COMPILER=${CMAKE_CXX_COMPILER}
+                   -DCMAKE_CXX_FLAGS=$<$<BOOL:${OVERCHOICE_SANITIZE}>:-fsanitize=${OVERCHOICE_SANITIZE}>
+                   --test-command best_assortment)
+  set_tests_properties(package.install PROPERTIES FIXTURES_SETUP installed)
+  set_tests_properties(package.use PROPERTIES FIXTURES_REQUIRED installed
+                       PASS_REGULAR_EXPRESSION "show 8, earn 0.722008, bound 0.722008")
+endif()

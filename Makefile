@@ -1,0 +1,86 @@
+# Needs Python 3.11 or later, make and a C++17 compiler. Everything else goes into .venv.
+
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+PIP := $(BIN)/python -m pip install --quiet
+JOBS := $(shell getconf _NPROCESSORS_ONLN)
+CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DPython_EXECUTABLE=$(BIN)/python \
+	-DOVERCHOICE_TESTS=ON
+CPP_FILES := $(shell find cpp -name '*.[ch]pp')
+
+.PHONY: demo install test pytest studies lint format ctest sanitize tsan emulated wheel bench clean
+.NOTPARALLEL:
+
+demo: install
+	$(BIN)/overchoice demo
+
+install: .venv/build.done
+	@echo "Compiling overchoice; the first time takes a few minutes."
+	$(PIP) --no-build-isolation --config-settings=build-dir=build/python ".[plot]"
+
+test: lint sanitize pytest
+
+pytest: .venv/dev.done install
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses=auto
+
+# The full-size versions of the seeded studies that `make test` samples.
+studies: .venv/dev.done install
+	$(BIN)/pytest -q -m slow
+
+lint: .venv/dev.done
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(CPP_FILES)
+	$(CONFIGURE) -B build/lint -DOVERCHOICE_PYTHON=ON
+	echo $(filter %.cpp,$(CPP_FILES)) | xargs -n 1 -P $(JOBS) $(BIN)/clang-tidy --quiet -p build/lint
+
+format: .venv/dev.done
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+	$(BIN)/clang-format -i $(CPP_FILES)
+
+# $(call cpp_tests,NAME,OPTIONS) builds the core without the bindings in build/NAME and tests it.
+define cpp_tests
+	$(CONFIGURE) -B build/$(1) $(2)
+	$(BIN)/cmake --build build/$(1) --parallel $(JOBS) -- --quiet
+	$(BIN)/ctest --test-dir build/$(1) --parallel $(JOBS) --output-on-failure --no-tests=error
+endef
+
+ctest: .venv/dev.done
+	$(call cpp_tests,core,-DOVERCHOICE_WERROR=ON)
+
+ADDRESS_AND_UNDEFINED := -DCMAKE_BUILD_TYPE=Sanitize -DOVERCHOICE_SANITIZE=address,undefined
+sanitize: .venv/dev.done
+	$(call cpp_tests,sanitize,$(ADDRESS_AND_UNDEFINED))
+
+tsan: .venv/dev.done
+	$(call cpp_tests,tsan,-DCMAKE_BUILD_TYPE=Sanitize -DOVERCHOICE_SANITIZE=thread)
+
+# From x86-64 Linux, with Debian's qemu-user and g++-aarch64-linux-gnu. Nehalem has no AVX.
+emulated: ctest
+	qemu-x86_64 -cpu Nehalem build/core/cpp/tests/overchoice_tests
+	$(call cpp_tests,aarch64,--toolchain cpp/cmake/aarch64-linux.cmake)
+
+# The sdist, and from it a wheel for this machine, in dist/.
+wheel: .venv/release.done
+	$(BIN)/python -m build
+
+bench: .venv/bench.done install
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m bench $(SUITES)
+
+clean:
+	rm -rf .venv build dist bench/output
+
+.venv/pip.done:
+	$(PYTHON) -m venv .venv
+	$(PIP) "pip>=25.1"
+	touch $@
+
+.venv/%.done: pyproject.toml .venv/pip.done
+	$(PIP) --group $*
+	touch $@
+
+# mypy reads the types of the package's own dependencies.
+.venv/dev.done: | install
