@@ -1,0 +1,105 @@
+"""What `diagnose` found."""
+
+from __future__ import annotations
+
+import textwrap
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+from overchoice._arrays import Floats, Ints
+from overchoice.assessment._shared import json_ready
+from overchoice.optimization._tables import html_table, text_table
+
+if TYPE_CHECKING:
+    from overchoice.estimation.logit_fit import LogitFit
+
+Verdict = Literal["overload", "no_overload_seen", "inconclusive"]
+
+_HEADLINES = {
+    "overload": "Overload: past a point, showing more goes with fewer purchases.",
+    "no_overload_seen": "No overload seen in the assortments that this log covers.",
+    "inconclusive": "Inconclusive: this log cannot settle whether there is overload.",
+}
+_WIDTH = 92
+
+
+@dataclass(frozen=True, eq=False)
+class SizeCurve:
+    """The purchase rate at each assortment size in the log. Every array has one entry a size."""
+
+    size: Ints
+    visits: Floats
+    observed: Floats
+    low: Floats
+    """With `high`, a 95% interval for the observed rate."""
+    high: Floats
+    fitted: dict[str, Floats]
+    """The mean predicted rate of the same visits, for each of `Diagnosis.fits`."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Diagnosis:
+    """Whether a log shows choice overload. Numbers that the log cannot give are None."""
+
+    verdict: Verdict
+    reasons: tuple[str, ...]
+    caveats: tuple[str, ...]
+    n_visits: int
+    by_size: SizeCurve
+    overload: float | None = None
+    """γ, estimated beside the never-buy share."""
+    never_buy: float | None = None
+    statistic: float | None = None
+    """The likelihood-ratio statistic for γ beside that share."""
+    p_value: float | None = None
+    peak_weight: float | None = None
+    """1/γ, the weight on offer at which purchases peak. None where γ is not significant."""
+    peak_size: float | None = None
+    """How many products of the log's average weight make up `peak_weight`."""
+    share_past_peak: float | None = None
+    decline_p_value: float | None = None
+    """The one-sided p-value for a fall in the observed purchase rate past the peak."""
+    fits: dict[str, LogitFit] = field(default_factory=dict, repr=False)
+    """By name: "mnl", "gmnl", "mnl_never_buy" and "gmnl_never_buy"."""
+
+    @property
+    def headline(self) -> str:
+        """The verdict as a sentence."""
+        return _HEADLINES[self.verdict]
+
+    def _table(self) -> tuple[list[str], list[list[str]]]:
+        curve = self.by_size
+        rows = [
+            [
+                str(size),
+                f"{curve.visits[k]:,.10g}",
+                f"{curve.observed[k]:.2%}",
+                f"{curve.low[k]:.2%} to {curve.high[k]:.2%}",
+                *(f"{rates[k]:.2%}" for rates in curve.fitted.values()),
+            ]
+            for k, size in enumerate(curve.size)
+        ]
+        return ["size", "visits", "bought", "95% interval", *curve.fitted], rows
+
+    def summary(self) -> str:
+        """The verdict, its reasons, and the purchase rate by size, as text to print."""
+        reasons = (
+            textwrap.fill(reason, _WIDTH, initial_indent="- ", subsequent_indent="  ")
+            for reason in self.reasons
+        )
+        caveats = (textwrap.fill(caveat, _WIDTH) for caveat in self.caveats)
+        table = "Purchase rate by size, observed and fitted\n" + text_table(*self._table())
+        return "\n\n".join([self.headline, "\n".join(reasons), table, *caveats])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but `fits`, as plain values that `json.dumps` takes."""
+        return {"verdict": self.verdict, "headline": self.headline, **json_ready(self)}
+
+    def _repr_html_(self) -> str:
+        return html_table(self.headline, [*self.reasons, *self.caveats], *self._table())
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        return f"Diagnosis(verdict={self.verdict!r}, {self.n_visits:,} visits)"
