@@ -5,6 +5,7 @@ import io
 from itertools import pairwise
 
 import polars as pl
+import xlsxwriter
 
 HEADER = ["visit", "product", "chosen", "price", "brand"]
 ROWS = [
@@ -28,6 +29,16 @@ def text(separator=",", header=HEADER, price=str, end="\n", **dialect):
     out = io.StringIO()
     rows = [[*row[:3], price(row[3]), *row[4:]] for row in ROWS]
     csv.writer(out, delimiter=separator, lineterminator=end, **dialect).writerows([header, *rows])
+    return out.getvalue()
+
+
+def workbook(**sheets):
+    out = io.BytesIO()
+    with xlsxwriter.Workbook(out, {"default_date_format": "yyyy-mm-dd hh:mm"}) as book:
+        for name, rows in sheets.items():
+            sheet = book.add_worksheet(name)
+            for number, row in enumerate(rows):
+                sheet.write_row(number, 0, row)
     return out.getvalue()
 
 

@@ -13,10 +13,9 @@ from decimal import Decimal
 
 import polars as pl
 import pytest
-import xlsxwriter
 
 import overchoice as oc
-from tests.data.samples import FRAME, HEADER, ROWS, VISITS, text, visits_of
+from tests.data.samples import FRAME, HEADER, ROWS, VISITS, text, visits_of, workbook
 
 CLEAN = text()
 TOP, BODY = CLEAN.split("\n", 1)
@@ -30,16 +29,6 @@ def zipped(content):
     out = io.BytesIO()
     with zipfile.ZipFile(out, "w") as archive:
         archive.writestr("log.csv", content)
-    return out.getvalue()
-
-
-def workbook(**sheets):
-    out = io.BytesIO()
-    with xlsxwriter.Workbook(out, {"default_date_format": "yyyy-mm-dd hh:mm"}) as book:
-        for name, rows in sheets.items():
-            sheet = book.add_worksheet(name)
-            for number, row in enumerate(rows):
-                sheet.write_row(number, 0, row)
     return out.getvalue()
 
 
@@ -66,6 +55,7 @@ SAME = {
     "title": 'Sales of 12" pans; by product\n\n' + CLEAN,
     "export details": "Product,All\nVisit,Any\n,,,,\n" + CLEAN,
     "two header rows": "Ids,,Values,,\n" + CLEAN,
+    "files end to end": CLEAN.replace("\n7,NA", f"\n{TOP}\n7,NA"),
     "sep line": "sep=;\n" + text(";"),
     "code fence": f"```csv\n{CLEAN}```\n",
     "header case": text(header=[" Visit", "PRODUCT ", "Chosen", "price ", "brand"]),
@@ -100,7 +90,9 @@ SAME = {
 
 
 @pytest.mark.parametrize("name", SAME)
-def test_same_as_the_clean_file(name, file_of):
+@pytest.mark.parametrize("fast_from", [0, 1 << 17])
+def test_same_as_the_clean_file(name, fast_from, file_of, monkeypatch):
+    monkeypatch.setattr("overchoice.data.files.delimited._FAST_FROM_BYTES", fast_from)
     log = oc.read_log(file_of(SAME[name], "export [1].DAT"))
     assert visits_of(log) == VISITS
     assert log.to_frame().schema == FRAME.schema
@@ -119,6 +111,14 @@ def test_open_files():
 def test_units_and_totals_are_skipped_aloud(content, message, file_of):
     with pytest.warns(oc.DataWarning, match=message):
         assert oc.read_log(file_of(content)).to_frame().rows() == FRAME.rows()
+
+
+def test_short_rows_and_rounded_ids_are_pointed_out(file_of):
+    with pytest.warns(oc.DataWarning, match="1 line had fewer fields.*: 15002"):
+        oc.read_log(file_of(long_file(b"v,a,1,2")))
+    assert oc.read_log(file_of(long_file(b"v,a,1,2,"))).to_frame()["brand"].null_count() == 1
+    with pytest.warns(oc.DataWarning, match="a spreadsheet has rounded"):
+        oc.read_log(file_of(CLEAN.replace("1234567890123456789,1,", "1.23457E+18,1,")))
 
 
 def test_a_product_may_be_named_total(file_of):

@@ -64,6 +64,7 @@ def test_agrees_with_a_plain_loop(seed, monkeypatch):
         pl.DataFrame.lazy,
         pl.DataFrame.to_pandas,
         pl.DataFrame.to_arrow,
+        pl.DataFrame.to_dicts,
         lambda f: f.to_dict(as_series=False),
         lambda f: f.cast({"product": pl.Categorical, "visit": pl.Categorical}),
         lambda f: f.to_pandas().astype({"product": "category", "visit": object, "chosen": "Int64"}),
@@ -154,6 +155,8 @@ def test_spellings_of_chosen(no, yes, frame):
 @pytest.mark.parametrize(
     ("values", "message"),
     [
+        ([[0], [1], [0]], "values such as [0], [1]"),
+        (["b", "b", "b"], "values such as 'b'"),
         ([0, 2, 0], "values such as 2: 1 visit (1)"),
         ([0, 0, 257], "values such as 257: 1 visit (2)"),
         ([0, 0.5, -1], "values such as 0.5, -1.0: 2 visits"),
@@ -164,6 +167,15 @@ def test_spellings_of_chosen(no, yes, frame):
 def test_unreadable_choices(values, message):
     with pytest.raises(oc.InputError, match=re.escape(message)):
         oc.read_log({"visit": [1, 1, 2], "product": ["a", "b", "a"], "chosen": values})
+
+
+def test_chosen_may_name_the_product():
+    table = {"visit": [1, 1, 2], "product": [1, 2, 1]}
+    for chosen in ([2, 2, None], [None, "2", "none"]):
+        log = oc.read_log(table | {"chosen": chosen})
+        assert visits_of(log) == [([1, 2], 2), ([1], None)]
+    with pytest.raises(oc.InputError, match="count="):
+        oc.read_log(table | {"chosen": [None, 2, None]})
 
 
 def test_problems_come_together_with_counts():

@@ -49,8 +49,18 @@ def assemble(
     if table.is_empty():
         problems.raise_any()
         raise InputError("the log has no rows")
-    chosen = _flag_column(table, roles.chosen, roles.visit, problems, timestamps=True)
-    available = _flag_column(table, roles.available, roles.visit, problems, timestamps=False)
+    chosen = available = None
+    if roles.chosen is not None:
+        marks = flags.read_flags(table[roles.chosen], timestamps=True)
+        if (
+            marks.max() == flags.UNREADABLE
+            and (named := _named_choices(table, roles, roles.chosen)) is not None
+        ):
+            marks = named
+        chosen = _checked_flags(table, roles.chosen, marks, roles, problems)
+    if roles.available is not None:
+        marks = flags.read_flags(table[roles.available], timestamps=False)
+        available = _checked_flags(table, roles.available, marks, roles, problems)
 
     visits = Visits(table[roles.visit])
     picks = visits.places(chosen)
@@ -139,27 +149,51 @@ def _without_visits(table: pl.DataFrame, visits: Visits, dropped: Ints) -> pl.Da
     return _kept_rows(table, pl.Series(keep[visits.of_rows()]))
 
 
-def _flag_column(
-    table: pl.DataFrame, name: str | None, visit: str, problems: Problems, *, timestamps: bool
-) -> Bools | None:
-    """The yes-or-no column `name`, which is rewritten in the table as 0 and 1."""
-    if name is None:
+def _named_choices(table: pl.DataFrame, roles: Roles, column: str) -> flags.Flags | None:
+    """The choices as flags, if `column` names one of each visit's own products, or nothing."""
+    if table[column].dtype.is_nested():
         return None
-    codes = flags.read_flags(table[name], timestamps=timestamps)
-    if codes.max() > flags.YES:
-        blank, odd = codes == flags.MISSING, codes == flags.UNREADABLE
-        problems.add(f"No value in {name!r}", table[visit].filter(blank), "Fill in 0 or 1")
-        values = table[name].filter(odd).head(1000).unique(maintain_order=True).head(3)
+    visits, products = table[roles.visit], table[roles.product].cast(pl.String)
+    names = clean_ids(table[column]).cast(pl.String)
+    named = names_a_purchase(names, products, roles.outside)
+    own = (names == products).fill_null(False)
+    pairs = pl.DataFrame({"visit": visits, "name": names})
+    if pairs.filter(named & ~own).join(pairs.filter(own), on=["visit", "name"], how="anti").height:
+        return None
+    # Numbers that name a product only on its own row are more likely quantities.
+    if table[column].dtype.is_numeric() and not (named & ~own).any():
+        return None
+    return own.cast(pl.Int8).to_numpy()
+
+
+def names_a_purchase(choices: pl.Series, labels: pl.Series, outside: Hashable) -> pl.Series:
+    """Where a choice is not blank, `outside`, or a word such as "none" that is no label."""
+    blank = choices.str.to_lowercase().is_in(flags.MISSING_WORDS)
+    declined = blank & ~choices.is_in(labels.unique().implode())
+    if outside is not None:
+        declined |= choices == str(outside)
+    return ~declined.fill_null(True)
+
+
+def _checked_flags(
+    table: pl.DataFrame, name: str, marks: flags.Flags, roles: Roles, problems: Problems
+) -> Bools:
+    """The yes-or-no column `name`, which is rewritten in the table as 0 and 1."""
+    if marks.max() > flags.YES:
+        is_choice, visits = name == roles.chosen, table[roles.visit]
+        blank, odd = marks == flags.MISSING, marks == flags.UNREADABLE
+        problems.add(f"No value in {name!r}", visits.filter(blank), "Fill in 0 or 1")
+        values = {repr(value): value for value in table[name].filter(odd).head(1000).to_list()}
         problems.add(
-            f"{name!r} holds values such as {first_few(values)}",
-            table[visit].filter(odd),
+            f"{name!r} holds values such as {first_few(list(values.values())[:3])}",
+            visits.filter(odd),
             "Use 0/1, true/false or yes/no"
-            + (", or a click time. For numbers of purchases, pass count=" if timestamps else ""),
+            + (", or a click time. For numbers of purchases, pass count=" if is_choice else ""),
         )
         # An unknown availability counts as available, so that one fault is not reported twice.
-        codes = np.where(blank | odd, np.int8(not timestamps), codes)
-    _put(table, pl.Series(name, codes))
-    return codes.view(np.bool_)
+        marks = np.where(blank | odd, np.int8(not is_choice), marks)
+    _put(table, pl.Series(name, marks))
+    return marks.view(np.bool_)
 
 
 def _without_placeholders(visits: Visits, codes: Codes, shown: Bools | None, picks: Ints) -> Bools:

@@ -28,6 +28,9 @@ def from_memory(source: object, request: Request) -> pl.DataFrame:
     if pandas is not None and isinstance(source, pandas.DataFrame):
         columns = _pandas_columns(source, request)
         return pl.DataFrame([_from_pandas(name, columns[name]) for name in pick(list(columns))])
+    if isinstance(source, list) and all(isinstance(row, Mapping) for row in source):
+        names = {name: None for row in source for name in row}
+        source = {name: [row.get(name) for row in source] for name in names}
     try:
         if isinstance(source, pl.LazyFrame):
             return source.select(
@@ -110,7 +113,8 @@ def _from_values(name: str, values: Any) -> pl.Series:
             name, values.astype(float if wide else values.dtype.newbyteorder("="), copy=False)
         )
     if isinstance(values, np.ndarray) and values.dtype.kind in "mM":
-        return pl.Series(name, values.astype(f"{values.dtype.kind}8[us]"))
+        unit = "ns" if np.datetime_data(values.dtype)[0] == "ns" else "us"
+        return pl.Series(name, values.astype(f"{values.dtype.kind}8[{unit}]"))
     items = values.tolist() if hasattr(values, "tolist") else list(values)
     kinds = set(map(type, items)) - {type(None)}
     if kinds and all(
@@ -120,7 +124,8 @@ def _from_values(name: str, values: Any) -> pl.Series:
     if not kinds <= {str, int, float, bool}:
         items = [plain(item) for item in items]
         kinds = set(map(type, items)) - {type(None)}
-    if len(kinds) <= 1 or kinds <= {int, float, bool}:
+    rounds = {int, float} <= kinds and any(type(x) is int and abs(x) > 2**53 for x in items)
+    if len(kinds) <= 1 or (kinds <= {int, float, bool} and not rounds):
         try:
             column = pl.Series(name, items, dtype=pl.Float64 if float in kinds else None)
             if column.dtype != pl.Object:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from overchoice._arrays import Codes, Ints
+from overchoice._arrays import Codes, Ints, thread_count
 from overchoice._core import ids as core
 from overchoice.errors import InputError
 
@@ -59,11 +59,6 @@ def number_labels(ids: pl.Series) -> tuple[pl.Series, Codes]:
     return labels.gather(order), codes
 
 
-def natural_sort(labels: pl.Series) -> pl.Series:
-    """Distinct labels in the order that `number_labels` gives them."""
-    return labels.gather(_natural_order(labels))
-
-
 def positions_in(labels: pl.Series, ids: pl.Series) -> Codes:
     """The position of each of `ids` among the distinct `labels`, or -1. 7 and "7" are the same."""
     if labels.dtype != ids.dtype:
@@ -81,9 +76,14 @@ def group_rows(ids: pl.Series) -> tuple[Ints, Ints | None]:
     return core.group_rows(_keys(ids))
 
 
+def is_plain_text(text: pl.Series) -> bool:
+    """Whether every cell is null, or is ASCII, not empty and not padded with space."""
+    return core.is_plain_text(_keys(text), thread_count())
+
+
 def _keys(ids: pl.Series) -> pl.Series:
     """`ids` in a type that the core reads, equal where they are equal."""
-    keys = ids.to_physical()
+    keys = ids.to_physical().alias("")  # Arrow cannot carry every name.
     if keys.dtype in (pl.String, pl.Int32, pl.UInt32, pl.Int64, pl.UInt64):
         return keys
     small = keys.dtype in (pl.Int8, pl.UInt8, pl.Int16, pl.UInt16)

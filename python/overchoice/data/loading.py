@@ -92,6 +92,7 @@ def counts_as_weights(roles: Roles, columns: Sequence[str], count: str) -> Roles
         return replace(roles, chosen=None)
     if roles.weight is not None:
         raise InputError(f"with choices in column {chosen!r}, pass count= or weight=, not both")
+    find_column(columns, count, "count")
     return replace(roles, weight=count)
 
 

@@ -50,8 +50,8 @@ def read_log(
         visit: The column, or pandas index, of visit ids.
         product: The column of product ids.
         chosen: The column that marks the choice: 0/1, true/false, yes/no, or a click time that is
-            otherwise blank. With one row a visit, it names the product. None reads a log with no
-            outcomes, for prediction.
+            otherwise blank. It may instead name the chosen product, as it must with one row a
+            visit. None reads a log with no outcomes, for prediction.
         outside: The product whose rows, or whose choice, mean no purchase.
         available: A yes-or-no column; rows with a no were not offered. For a wide table, the
             products' columns: a pattern such as "av_*", a list, or a mapping by product.
@@ -89,6 +89,10 @@ def read_log(
         raise InputError(f"list_separator must be text such as '|', not {list_separator!r}")
     if available is not None and not isinstance(available, str | Mapping):
         available = column_list(available, "available")
+    if available is not None and not available:
+        raise InputError("available names no column; leave it out")
+    if isinstance(outside, float) and outside.is_integer():
+        outside = int(outside)  # As whole floats among the ids are.
     wide = loading.is_wide(available)
     flag = available if isinstance(available, str) and not wide else None
     checked = column_list(features, "features")

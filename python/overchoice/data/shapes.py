@@ -11,10 +11,9 @@ import numpy as np
 import polars as pl
 
 from overchoice._labels import first_few
-from overchoice.data.assembly import Roles
+from overchoice.data.assembly import Roles, names_a_purchase
 from overchoice.data.columns import column_key, find_column, free_name, match_column
 from overchoice.data.files.cells import trim_text, with_types
-from overchoice.data.flags import MISSING_WORDS
 from overchoice.data.ids import clean_ids, distinct, spread
 from overchoice.data.problems import Problems
 from overchoice.errors import InputError
@@ -171,7 +170,12 @@ def from_wide(
         for label in flags
     ]
     visit, product = np.divmod(np.arange(table.height * len(flags)), len(flags))
-    stacked = pl.concat(blocks, how="diagonal_relaxed")[product * table.height + visit]
+    try:
+        stacked = pl.concat(blocks, how="diagonal_relaxed")[product * table.height + visit]
+    except pl.exceptions.PolarsError as error:
+        raise InputError(
+            f"a feature's columns must have one type for all products: {error}"
+        ) from None
     products = pl.Series(list(flags), dtype=pl.String).gather(product)
     return _with_choices(
         shared[visit].hstack(stacked), products, replace(roles, available=flag), problems
@@ -227,12 +231,7 @@ def _with_choices(
     if roles.chosen is not None:
         choices = clean_ids(long.drop_in_place(roles.chosen)).cast(pl.String)
         chosen = (labels == choices).fill_null(False)
-        declined = choices.str.to_lowercase().is_in(MISSING_WORDS) & ~choices.is_in(
-            labels.unique().implode()
-        )
-        bought = ~declined.fill_null(True) & choices.ne_missing(
-            pl.Series([outside], dtype=pl.String)
-        )
+        bought = names_a_purchase(choices, labels, outside)
         visits = long[roles.visit]
         unoffered = bought & ~visits.is_in(visits.filter(chosen).implode()).fill_null(True)
         examples = first_few(choices.filter(unoffered).unique(maintain_order=True).head(3))

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Collection
+from functools import reduce
+from operator import and_
 
 import polars as pl
 
-from overchoice._arrays import thread_count
-from overchoice._core import ids as core
 from overchoice.data.files.header import unnamed
-from overchoice.data.ids import distinct, spread
+from overchoice.data.ids import distinct, is_plain_text, spread
 from overchoice.data.numbers import WrittenNumbers, is_missing, plain_numbers
 from overchoice.data.problems import warn
 from overchoice.data.request import Request
@@ -22,6 +22,7 @@ _NULL_TEXT = ["", "null", "NULL", "\\N", "#N/A"]
 _TOTAL = re.compile(
     r"(grand |sub)?totals?:?|sum|summe|gesamt|totale?|totaal|合计|合計", re.IGNORECASE
 )
+_ROUNDED = r"^[1-9][.,][0-9]+E\+[1-9][0-9]$"
 _PROBE_ROWS = 200
 
 
@@ -33,6 +34,9 @@ def tidy_table(table: pl.DataFrame, request: Request, usual: str | None) -> pl.D
     """
     ids = request.id_columns(table.columns)
     table = _without_margins(trim_text(table), ids)
+    for name in ids:
+        if name in table.columns and table[name].head(_PROBE_ROWS).str.contains(_ROUNDED).any():
+            warn(f"column {name!r} has ids such as 1.2E+18, which a spreadsheet has rounded")
     return _without_total(with_types(table, ids, request.decimal, usual))
 
 
@@ -61,7 +65,7 @@ def trim_text(table: pl.DataFrame) -> pl.DataFrame:
     """Text without padding, blanks as null, and accents composed, so that equal looks are equal."""
     cleaned = []
     for column in table:
-        if column.dtype == pl.String and not core.is_plain_text(column, thread_count()):
+        if column.dtype == pl.String and not is_plain_text(column):
             values, codes = distinct(column)
             tidy = values.str.strip_chars(_PADDING).str.normalize("NFC").replace("", None)
             if not tidy.equals(values):
@@ -126,12 +130,15 @@ def _numbers(column: pl.Series, probe: pl.Series, decimal: str | None) -> Writte
 
 
 def _without_margins(table: pl.DataFrame, ids: Collection[str]) -> pl.DataFrame:
-    """Drop blank rows, blank unnamed columns, a row of units and the end of a code fence."""
+    """Drop blank rows and unnamed columns, the header's repeats, a row of units, a code fence."""
     table = pl.DataFrame(
         [column for i, column in enumerate(table) if column.count() or column.name != unnamed(i)]
     )
     if table.width and all(column.has_nulls() for column in table):
         table = table.filter(pl.any_horizontal(pl.all().is_not_null()))
+    if table.width > 1 and all(dtype == pl.String for dtype in table.dtypes):
+        repeats = reduce(and_, (column.eq_missing(column.name) for column in table))
+        table = table.filter(~repeats) if repeats.any() else table
     if table.height and [cell for cell in table.row(-1) if cell is not None] == ["```"]:
         table = table.head(-1)
     if table.height > 1 and ids:

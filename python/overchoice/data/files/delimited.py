@@ -1,7 +1,8 @@
 """CSV and its relatives.
 
 The head of the file gives the separator, the header and the likely types, and polars reads the
-rest. What polars refuses goes to Python's slower and more forgiving reader, which can name a line.
+rest. Small files, and those that polars refuses, go to Python's slower and more forgiving reader,
+which can name a line.
 """
 
 from __future__ import annotations
@@ -16,11 +17,14 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import polars as pl
 
+from overchoice._labels import first_few
 from overchoice.data.files.cells import likely_types, tidy_table
 from overchoice.data.files.encodings import HEAD_BYTES, decode, head_of
 from overchoice.data.files.header import SEARCHED_ROWS, column_names, find_header
+from overchoice.data.problems import counted, warn
 from overchoice.data.request import Request
 from overchoice.errors import InputError
 
@@ -30,6 +34,7 @@ if TYPE_CHECKING:
 _SEPARATORS = ",\t;|"
 _SAMPLE_ROWS = 1000
 _BATCH_ROWS = 1 << 16
+_FAST_FROM_BYTES = 1 << 17  # Below this, trying out types on a sample costs more than it saves.
 
 
 @dataclass(frozen=True)
@@ -48,14 +53,15 @@ def read_delimited(content: Path | bytes, request: Request) -> pl.DataFrame:
     layout = _sniff(content, request)
     # Where commas are decimal marks, the separator is a semicolon: so a comma vouches for points.
     usual = {",": ".", ";": ""}.get(layout.separator)
-    sample = _text_table(layout.sample, layout.names)
     table = None
-    if layout.regular:
+    if layout.regular and len(head_of(content)) >= _FAST_FROM_BYTES:
+        sample = _text_table(layout.sample, layout.names)
         as_text = dict(sample.schema)
-        typed = as_text | likely_types(sample, request, usual)
-        for schema in (typed, as_text):
+        for schema in (as_text | likely_types(sample, request, usual), as_text):
             if (table := _read_fast(content, layout, schema)) is not None:
                 break
+        if table is not None and _has_short_rows(table, content, layout):
+            table = None
     if table is None:
         table = _read_carefully(decode(content, None), layout)
     return tidy_table(
@@ -144,6 +150,20 @@ def _read_fast(
         return None
 
 
+def _has_short_rows(table: pl.DataFrame, content: Path | bytes, layout: _Layout) -> bool:
+    """polars pads a short row with nulls, which a count of separators tells from blank cells."""
+    if not table.to_series(-1).has_nulls():
+        return False
+    filled = table.select(pl.any_horizontal(pl.all().is_not_null()).sum()).item()
+    mark, separators = ord(layout.separator), 0
+    with io.BytesIO(content) if isinstance(content, bytes) else content.open("rb") as file:
+        for _ in range(layout.lines_above):
+            file.readline()
+        while block := file.read(HEAD_BYTES):
+            separators += int(np.count_nonzero(np.frombuffer(block, dtype=np.uint8) == mark))
+    return bool(separators < filled * (table.width - 1))
+
+
 def _read_carefully(text: str, layout: _Layout) -> pl.DataFrame:
     rows = _checked_rows(text, layout)
     batches = iter(lambda: list(islice(rows, _BATCH_ROWS)), [])
@@ -154,6 +174,7 @@ def _checked_rows(text: str, layout: _Layout) -> Iterator[list[str]]:
     lines = islice(io.StringIO(text, newline=""), layout.lines_above, None)
     reader = _reader(lines, layout.separator, strict=True)
     width, line = len(layout.names), layout.lines_above + 1
+    short = []
     try:
         for row in reader:
             if len(row) > width and "".join(row[width:]).strip():
@@ -162,6 +183,8 @@ def _checked_rows(text: str, layout: _Layout) -> Iterator[list[str]]:
                     f"around values that contain {layout.separator!r}, or pass separator= or "
                     "header_row="
                 )
+            if len(row) < width and "".join(row).strip(" \t`"):
+                short.append(line)
             yield row
             line = layout.lines_above + reader.line_num + 1
     except csv.Error as error:
@@ -169,3 +192,8 @@ def _checked_rows(text: str, layout: _Layout) -> Iterator[list[str]]:
             f"line {line:,} has a quote that is not closed where its field ends ({error}). Close "
             'it, and write a quote inside a quoted field as ""'
         ) from None
+    if short:
+        warn(
+            f"{counted(len(short), 'line')} had fewer fields than the header, and the last cells "
+            f"were read as blank: {first_few(short)}"
+        )

@@ -47,6 +47,8 @@ def read_file(source: Any, request: Request) -> pl.DataFrame:
         if opened:
             content = source.read()
             return _read(content.encode() if isinstance(content, str) else content, request)
+        if not name or "\0" in name:
+            raise FileNotFoundError
         path = Path(os.path.expanduser(name)).absolute()
         if path.is_dir():
             return _read_folder(path, request)

@@ -9,6 +9,7 @@ from overchoice.data.request import Request
 from overchoice.errors import InputError
 
 SEARCHED_ROWS = 100
+_INVISIBLE = str.maketrans("", "", "\0\u200b\ufeff")
 
 
 def find_header(rows: Sequence[Sequence[str]], request: Request) -> tuple[int, tuple[int, int]]:
@@ -40,12 +41,14 @@ def find_header(rows: Sequence[Sequence[str]], request: Request) -> tuple[int, t
 def column_names(header: Sequence[str]) -> list[str]:
     """The header's cells, tidied. A column with no name gets its number, as in `column_1`."""
     names = [
-        " ".join(unicodedata.normalize("NFC", cell).replace("\ufeff", "").split())
+        " ".join(unicodedata.normalize("NFC", cell).translate(_INVISIBLE).split())
         for cell in header
     ]
     names = [name or unnamed(position) for position, name in enumerate(names)]
     seen: set[str] = set()
     for name in names:
+        if name.startswith("^") and name.endswith("$"):
+            raise InputError(f"rename column {name!r}: polars would take it for a pattern")
         if name in seen:
             raise InputError(
                 f"the header has two columns named {name!r}; rename one, or pass header_row= if "

@@ -27,8 +27,7 @@ def read_json(content: Path | bytes, request: Request) -> pl.DataFrame:
     except RecursionError:
         raise InputError("this JSON is nested too deeply to be a table") from None
     if isinstance(document, list) and all(isinstance(row, dict) for row in document):
-        names = {name: None for row in document for name in row}
-        return from_memory({name: [row.get(name) for row in document] for name in names}, request)
+        return from_memory(document, request)
     if not isinstance(document, dict) or "transactions" not in document:
         raise InputError('a JSON table is a list of rows, or an object with "transactions"')
     labels = document.get("product_labels")
