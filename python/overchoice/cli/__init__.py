@@ -1,0 +1,5 @@
+"""The `overchoice` command."""
+
+from overchoice.cli.app import main
+
+__all__ = ["main"]

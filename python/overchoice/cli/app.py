@@ -1,0 +1,110 @@
+"""The table of commands, and how a run ends."""
+
+import contextlib
+import functools
+import inspect
+import os
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
+
+import typer
+
+from overchoice.cli import console
+from overchoice.cli.commands import demo, fit, optimize
+from overchoice.cli.groups import flattened
+from overchoice.cli.wording import Wording
+from overchoice.errors import InputError, OverchoiceWarning
+
+OUT_OF_MEMORY = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
+PIPE_CLOSED = 141
+
+_COMMANDS: list[tuple[Callable[..., None], Sequence[str]]] = [
+    (demo.demo, demo.EXAMPLES),
+    (fit.fit, fit.EXAMPLES),
+    (optimize.optimize, optimize.EXAMPLES),
+]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, by default that of this process, and return its exit status."""
+    console.tolerate_any_encoding()
+    try:
+        build_app()(arguments, prog_name="overchoice", windows_expand_args=False)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    return 0
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode="rich",
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback(epilog=_epilog(["demo", "fit --help"]))(_root)
+    for command, examples in _COMMANDS:
+        app.command(epilog=_epilog(examples))(_guarded(flattened(command)))
+    return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"overchoice {version('overchoice')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Which products should I show? From a log of visits to a proven best assortment."""
+
+
+def _epilog(examples: Sequence[str]) -> str:
+    return "\n\n".join(["[bold]Examples[/bold]", *(f"overchoice {line}" for line in examples)])
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """`command`, with its warnings and its expected failures told in the command line's terms."""
+    wording = Wording(inspect.signature(command).parameters)
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        told: set[str] = set()
+
+        def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+            if str(message) not in told:
+                told.add(str(message))
+                console.tell("Warning", wording(str(message)))
+
+        try:
+            with warnings.catch_warnings(action="always", category=OverchoiceWarning):
+                warnings.showwarning = show_warning
+                command(**options)
+            sys.stdout.flush()
+        except InputError as error:
+            console.tell("Error", wording(str(error)))
+            raise typer.Exit(BAD_INPUT) from None
+        except MemoryError:
+            console.tell("Error", "there is not enough memory for this job")
+            raise typer.Exit(OUT_OF_MEMORY) from None
+        except KeyboardInterrupt:
+            print("Interrupted", file=sys.stderr)
+            raise typer.Exit(INTERRUPTED) from None
+        except BrokenPipeError:
+            # Python flushes once more at exit, and would complain of the same pipe.
+            with contextlib.suppress(OSError):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise typer.Exit(PIPE_CLOSED) from None
+
+    return run

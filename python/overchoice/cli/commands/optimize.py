@@ -1,0 +1,85 @@
+"""`overchoice optimize`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from overchoice import optimization
+from overchoice._storage import write_atomic
+from overchoice.cli import console, options
+from overchoice.cli.groups import Group
+from overchoice.cli.options import Json, check_destination
+from overchoice.cli.search import Search
+from overchoice.cli.shelf import CatalogSource, ModelFile, Price
+from overchoice.cli.tables import check_table_format, write_table
+from overchoice.cli.wording import Wording
+from overchoice.optimization import Assortment
+
+EXAMPLES = (
+    "optimize fit.json --catalog catalog.csv --price price --max-products 12",
+    "optimize fit.json --catalog catalog.csv --price price --at-most brand=2 -o best.csv",
+    "optimize fit.json --by-size",
+)
+
+
+_ROWS_SHOWN = 500
+
+
+def optimize(
+    *,
+    model: ModelFile,
+    source: Annotated[CatalogSource, Group()],
+    price: Price = None,
+    by_size: Annotated[
+        bool,
+        Option(
+            "--by-size",
+            help="How many should I show? The best revenue at each limit up to --max-products.",
+        ),
+    ] = False,
+    output: Annotated[
+        str | None, options.output("Write the assortment as .csv, .parquet or .json.")
+    ] = None,
+    json: Json = False,
+    search: Annotated[Search, Group()],
+) -> None:
+    """Find the assortment that earns most, with a proven bound on what any other could."""
+    check_destination(output, model, source.catalog)
+    if not _is_json(output):
+        check_table_format(output)
+    chooser, shelf = source.open(model)
+    prices, keywords = shelf.prices(price), search.keywords(shelf)
+    with console.working("Searching") as news:
+        if by_size:
+            curve = optimization.revenue_by_size(chooser, prices, progress=news, **keywords)
+        best = (
+            curve.best
+            if by_size
+            else optimization.optimize(chooser, prices, progress=news, **keywords)
+        )
+    if output is not None:
+        _write(output, best, shelf.product)
+    if json:
+        print(console.json_text(best.to_dict() | (curve.to_dict() if by_size else {})))
+        return
+    if by_size:
+        console.show(curve.summary() + "\n")
+    notes, blank, table = best.summary(max_rows=_ROWS_SHOWN).partition("\n\n")
+    console.show(Wording(vars(search.effort))(notes) + blank + table)
+
+
+def _is_json(path: str | None) -> bool:
+    return path is not None and path.lower().endswith(".json")
+
+
+def _write(path: str, best: Assortment, product: str) -> None:
+    if _is_json(path):
+        write_atomic(path, console.json_text(best.to_dict()) + "\n")
+        return
+    columns = {
+        product: best.products,
+        "price": best.prices.tolist(),
+        "probability": best.probabilities.tolist(),
+        "revenue": (best.prices * best.probabilities).tolist(),
+    }
+    write_table(path, columns)

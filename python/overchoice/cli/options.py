@@ -1,0 +1,73 @@
+"""Single options that several commands take, and the checks that they share."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import fields
+from typing import Annotated, Any
+
+from typer import Option
+
+from overchoice._storage import as_path
+from overchoice.errors import InputError
+
+Json = Annotated[bool, Option("--json", help="Print the result as JSON, for programs.")]
+Threads = Annotated[int | None, Option(metavar="N", help="Threads to use; by default every core.")]
+FormulaText = Annotated[
+    str | None,
+    Option(
+        metavar="TERMS",
+        help='What makes a product attractive, such as "np.log(price) + C(brand)". By default '
+        "each product has a constant.",
+    ),
+]
+Plot = Annotated[
+    str | None,
+    Option(metavar="FILE", help="Draw the result as a .png, .svg or .pdf. Needs matplotlib."),
+]
+
+
+def column(purpose: str, *names: str) -> Any:
+    return Option(*names, metavar="COLUMN", help=purpose)
+
+
+def products(purpose: str, *names: str) -> Any:
+    forms = "Ids with commas between, a yes/no column of the catalog, or a file of products."
+    return Option(*names, metavar="PRODUCTS", help=f"{purpose} {forms}")
+
+
+def output(purpose: str) -> Any:
+    return Option("--output", "-o", metavar="FILE", help=purpose)
+
+
+def given(group: Any, *, but: Iterable[str] = ()) -> dict[str, Any]:
+    """The options of a group that have a value, as keyword arguments."""
+    values = {field.name: getattr(group, field.name) for field in fields(group)}
+    return {name: value for name, value in values.items() if value is not None and name not in but}
+
+
+def comma_separated(values: Iterable[str] | None) -> list[str]:
+    """The items of an option that may be repeated, or list several with commas between."""
+    return [item.strip() for value in values or () for item in value.split(",") if item.strip()]
+
+
+def pair(text: str, option: str, example: str) -> tuple[str, str]:
+    """The two sides of NAME=VALUE."""
+    name, _, value = (part.strip() for part in text.rpartition("="))
+    if not name or not value:
+        raise InputError(f"{option} takes a name and a value, as in {example!r}, not {text!r}")
+    return name, value
+
+
+def check_destination(path: str | None, *others: str | None) -> None:
+    """Refuse, before any long work, a path that cannot be written or is the command's other file."""
+    if path is None:
+        return
+    target = as_path(path)
+    if os.path.isdir(target):
+        raise InputError(f"cannot write {path!r}: it is a folder; name a file")
+    if not os.path.isdir(target.parent):
+        raise InputError(f"cannot write {path!r}: there is no folder {str(target.parent)!r}")
+    if any(
+        os.path.realpath(as_path(other)) == os.path.realpath(target) for other in others if other
+    ):
+        raise InputError(f"this command already uses {path!r}; write to another file")

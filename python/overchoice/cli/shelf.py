@@ -1,0 +1,185 @@
+"""A saved model with its catalog, and the options that pick out products and prices from them."""
+
+import json
+import os
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from typer import Argument, Option
+
+from overchoice._labels import LabelIndex, first_few
+from overchoice._storage import as_path
+from overchoice.cli import console
+from overchoice.cli.groups import Group
+from overchoice.cli.options import column, comma_separated, given, pair
+from overchoice.cli.reading import FileFormat
+from overchoice.data import read_catalog
+from overchoice.data.columns import find_column, match_column
+from overchoice.errors import InputError
+from overchoice.estimation import Fit
+from overchoice.loading import load
+from overchoice.models import ChoiceModel
+
+if TYPE_CHECKING:
+    import polars as pl
+
+ModelFile = Annotated[
+    str, Argument(metavar="MODEL", help="A fit that overchoice fit saved, or a saved model.")
+]
+Price = Annotated[
+    str | None,
+    column(
+        "The catalog's prices or margins. Without it, every purchase counts as 1.",
+        "--price",
+        "--prices",
+    ),
+]
+Context = Annotated[
+    list[str] | None,
+    Option(
+        metavar="COLUMN=VALUE",
+        help="The value of a column of the formula that describes the visit, as in device=phone.",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """The products to choose from, and what a catalog says of them."""
+
+    labels: LabelIndex
+    catalog: "pl.DataFrame | None" = None
+    product: str = "product"
+
+    @cached_property
+    def rows(self) -> "pl.DataFrame":
+        """The catalog's row for each of `labels`."""
+        assert self.catalog is not None
+        found = LabelIndex(self.catalog[self.product].to_list()).find(self.labels.labels)
+        if (found < 0).any():
+            absent = first_few(self.labels.labels[j] for j in np.flatnonzero(found < 0))
+            raise InputError(f"the catalog lacks products of the model: {absent}. Add their rows")
+        return self.catalog[found]
+
+    def column(self, name: str, option: str) -> "pl.Series":
+        if self.catalog is None:
+            raise InputError(f"{option} names a column, {name!r}, so it needs --catalog")
+        try:
+            found = find_column(self.catalog.columns, name)
+        except InputError as error:
+            raise InputError(f"{option} names a column of the catalog, but {error}") from None
+        return self.rows[found]
+
+    def by_product(self, values: "pl.Series") -> dict[Hashable, Any]:
+        return dict(zip(self.labels.labels, values, strict=True))
+
+    def prices(self, price: str | None) -> dict[Hashable, float] | None:
+        if price is None:
+            if self.catalog is not None and (usual := match_column(self.catalog.columns, "price")):
+                advice = f"to count revenue, pass --price {usual!r}"
+                console.tell("Note", f"every purchase counts as 1; {advice}")
+            return None
+        name = self.column(price, "--price").name
+
+        from overchoice.data.catalog import catalog_prices
+
+        return catalog_prices(self.rows, name, product=self.product, products=self.labels.labels)
+
+    def named(self, values: Sequence[str] | None, option: str) -> list[Hashable]:
+        """The products that an option names: by id, by a yes/no column, or in a file."""
+        wanted = [label for value in values or () for label in self._expanded(value, option)]
+        return [self.labels.labels[j] for j in self.labels.positions(wanted, option)]
+
+    def _expanded(self, value: str, option: str) -> Sequence[Hashable]:
+        is_column = self.catalog is not None and match_column(self.catalog.columns, value)
+        if self.labels.find([value])[0] >= 0:
+            if is_column:
+                console.tell("Warning", f"{option} takes {value!r} as the product, not the column")
+            return [value]
+        if is_column:
+            return self._marked(self.column(value, option), option)
+        if os.path.exists(value):
+            return self._listed(value)
+        return comma_separated([value])
+
+    def _marked(self, marks: "pl.Series", option: str) -> list[Hashable]:
+        from overchoice.data.flags import UNREADABLE, YES, read_flags
+
+        flags = read_flags(marks, timestamps=False)
+        if (flags == UNREADABLE).any():
+            odd = first_few(marks.filter(flags == UNREADABLE).unique(maintain_order=True))
+            raise InputError(f"{option} needs a yes/no column, but {marks.name!r} has {odd}")
+        return [self.labels.labels[j] for j in np.flatnonzero(flags == YES)]
+
+    def _listed(self, path: str) -> list[Hashable]:
+        """The products of a table, or of an assortment that was saved as JSON."""
+        try:
+            products = json.loads(as_path(path).read_bytes())["products"]
+        except (OSError, ValueError, LookupError, TypeError, RecursionError):
+            products = None
+        if isinstance(products, list):
+            return products
+        return read_catalog(path, product=self.product)[self.product].to_list()
+
+
+@dataclass(frozen=True)
+class CatalogSource:
+    """The catalog that a saved fit or model is applied to."""
+
+    catalog: Annotated[
+        str | None,
+        Option(
+            metavar="FILE",
+            help="One row a product, with its price and the formula's columns. By default, the "
+            "products of the log.",
+        ),
+    ] = None
+    product: Annotated[
+        str | None, column("The catalog's product ids; by default named as in the log.")
+    ] = None
+    context: Context = None
+    format: Annotated[FileFormat, Group("The catalog's format, if it cannot be detected")] = (
+        FileFormat()
+    )
+
+    def open(self, path: str) -> tuple[ChoiceModel, Shelf]:
+        """The model that was saved at `path`, on this catalog."""
+        with console.working("Loading the model"):
+            saved = load(path)
+            fitted_name = getattr(saved, "product_column", "product")
+            product, table = self.product or fitted_name, None
+            if self.catalog is not None:
+                table = read_catalog(self.catalog, product=product, **given(self.format))
+            settings = context_settings(self.context)
+            if isinstance(saved, Fit):
+                ids = (
+                    None if table is None else table.with_columns(table[product].alias(fitted_name))
+                )
+                saved = model_of(saved, ids, settings)
+            elif settings:
+                raise InputError(f"--context is for a fit with a formula, but {path!r} is a model")
+        return saved, Shelf(saved.labels, table, product)
+
+
+def model_of(fit: Any, catalog: object, context: dict[str, object]) -> ChoiceModel:
+    if context and fit.formula is None:
+        raise InputError("--context is for a fit with a formula, and this one has none")
+    model: ChoiceModel = fit.model(catalog, context=context) if context else fit.model(catalog)
+    return model
+
+
+def context_settings(texts: Sequence[str] | None) -> dict[str, object]:
+    pairs = (pair(text, "--context", "device=phone") for text in texts or ())
+    return {name: _typed(value) for name, value in pairs}
+
+
+def _typed(text: str) -> object:
+    """A number or a truth value as a log's column would hold it, and anything else as text."""
+    try:
+        value = json.loads(text.lower())
+    except (ValueError, RecursionError):
+        return text
+    return value if isinstance(value, int | float) else text

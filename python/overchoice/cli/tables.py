@@ -1,0 +1,57 @@
+"""Tables that we write for other programs, spreadsheets among them."""
+
+import csv
+import gzip
+import io
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from overchoice._storage import as_path, write_atomic
+from overchoice.errors import InputError
+
+_FORMULA = re.compile(r"['\s]*[=+\-@]")
+_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
+_NOT_WRITTEN = (".xlsx", ".xls", ".json")
+
+
+def inert(cell: object) -> object:
+    """A cell that no spreadsheet runs as a formula. Our readers take the apostrophe off again."""
+    if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
+        return "'" + cell
+    return cell
+
+
+def csv_text(columns: Mapping[str, Sequence[Any]], separator: str = ",") -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=separator)
+    writer.writerow(map(inert, columns))
+    writer.writerows(zip(*map(_inert_column, columns.values()), strict=True))
+    return text.getvalue()
+
+
+def _inert_column(cells: Sequence[Any]) -> Iterable[Any]:
+    changed = {cell: inert(cell) for cell in set(cells) if inert(cell) is not cell}
+    return (changed.get(cell, cell) for cell in cells) if changed else cells
+
+
+def check_table_format(path: str | None) -> None:
+    if path is not None and as_path(path).suffix.lower() in _NOT_WRITTEN:
+        raise InputError(f"cannot write {path!r}: name a .csv, .tsv, .csv.gz or .parquet file")
+
+
+def write_table(path: str, columns: Mapping[str, Sequence[Any]]) -> None:
+    """Write CSV, or the format that the name of the file asks for."""
+    check_table_format(path)
+    name = as_path(path).name.lower()
+    if name.endswith(".parquet"):
+        import polars as pl
+
+        buffer = io.BytesIO()
+        pl.DataFrame(dict(columns), strict=False).write_parquet(buffer)
+        content = buffer.getvalue()
+    else:
+        content = csv_text(columns, "\t" if name.endswith((".tsv", ".tsv.gz")) else ",").encode()
+        if name.endswith(".gz"):
+            content = gzip.compress(content, compresslevel=6, mtime=0)
+    write_atomic(path, content)
