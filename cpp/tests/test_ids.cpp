@@ -102,7 +102,8 @@ BOOST_AUTO_TEST_CASE(plain_text_on_several_threads) {
   std::vector<std::string> cells(50, "a b");
   cells[7] = "a name that is not held in place";
   BOOST_CHECK(is_plain_text(Text(cells, 4).column, executor));
-  for (const char* odd : {"", " a", "a\t", "caf\xc3\xa9s", "a long name with an \xc3\xa9 in it"}) {
+  for (const char* odd :
+       {"", "'=", " a", "a\t", "caf\xc3\xa9s", "a long name with an \xc3\xa9 in it"}) {
     cells[41] = odd;
     BOOST_CHECK(!is_plain_text(Text(cells, 4).column, executor));
   }

@@ -187,7 +187,7 @@ bool find_runs(const IdColumn& ids, std::vector<std::int64_t>& starts) {
 
 bool is_plain(const TextKey& key) {
   const std::string_view text = key.text();
-  if (text.empty() || static_cast<unsigned char>(text.front()) <= ' ' ||
+  if (text.empty() || text.front() == '\'' || static_cast<unsigned char>(text.front()) <= ' ' ||
       static_cast<unsigned char>(text.back()) <= ' ') {
     return false;
   }

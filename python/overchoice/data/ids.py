@@ -77,7 +77,7 @@ def group_rows(ids: pl.Series) -> tuple[Ints, Ints | None]:
 
 
 def is_plain_text(text: pl.Series) -> bool:
-    """Whether every cell is null, or is ASCII, not empty and not padded with space."""
+    """Whether no cell is empty, padded with space, led by an apostrophe, or beyond ASCII."""
     return core.is_plain_text(_keys(text), thread_count())
 
 

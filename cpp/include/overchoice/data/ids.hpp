@@ -52,7 +52,8 @@ Groups group_rows(const IdColumn& ids, Executor& executor);
 std::vector<std::int64_t> groups_with_repeats(const std::int64_t* bounds, Index n_groups,
                                               const std::int32_t* codes, Index n_codes);
 
-/// Whether every cell of text is null, or is ASCII, not empty and not padded with space.
+/// Whether every cell of text is null, or is ASCII, not empty, not padded with space and not
+/// led by an apostrophe: whether the reader can leave the column as it is.
 bool is_plain_text(const IdColumn& text, Executor& executor);
 
 }  // namespace overchoice

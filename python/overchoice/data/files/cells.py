@@ -23,6 +23,7 @@ _TOTAL = re.compile(
     r"(grand |sub)?totals?:?|sum|summe|gesamt|totale?|totaal|合计|合計", re.IGNORECASE
 )
 _ROUNDED = r"^[1-9][.,][0-9]+E\+[1-9][0-9]$"
+_GUARDED = r"^'(['\s]*[=+\-@])"  # An apostrophe that keeps a spreadsheet from running the cell.
 _PROBE_ROWS = 200
 
 
@@ -68,6 +69,7 @@ def trim_text(table: pl.DataFrame) -> pl.DataFrame:
         if column.dtype == pl.String and not is_plain_text(column):
             values, codes = distinct(column)
             tidy = values.str.strip_chars(_PADDING).str.normalize("NFC").replace("", None)
+            tidy = tidy.str.replace(_GUARDED, "${1}")
             if not tidy.equals(values):
                 cleaned.append(spread(tidy, codes))
     return table.with_columns(cleaned)
