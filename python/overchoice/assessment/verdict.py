@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from overchoice._arrays import Floats, real_number, thread_count
+from overchoice._arrays import Bools, Floats, real_number, thread_count
 from overchoice.assessment._shared import (
     log_with_outcomes,
     visit_sums,
@@ -31,7 +31,7 @@ from overchoice.estimation.quiet import quietly
 
 OVERLOAD_LEVEL = 0.01
 DECLINE_LEVEL = 0.05
-SIZE_LEVEL = 0.2
+RISE_LEVEL = 0.15
 LEAST_OUTCOMES = 30
 LEAST_PAST_PEAK = 50
 # Visits further out than this many peaks count as this far, so that a few cannot carry the trend.
@@ -133,7 +133,7 @@ def _offered_weight(log: ChoiceLog, encoding: Encoding, found: LogitFit, threads
     coefficients[encoding.positions] = [params[name] for name in encoding.names]
     design = encoding.design(Offers.of(log, encoding.formula))
     offers, leaving = design.likelihood.probabilities(coefficients, threads)
-    return visit_sums(log, offers) / leaving.clip(min=1e-150)
+    return np.asarray(visit_sums(log, offers) / leaving.clip(min=1e-150))
 
 
 def _size_curve(log: ChoiceLog, rates: dict[str, Floats]) -> SizeCurve:
@@ -156,7 +156,7 @@ def _likelihood_ratio(full: LogitFit, nested: LogitFit) -> tuple[float, float]:
     return statistic, float(ndtr(-math.sqrt(statistic))) if statistic > 1e-6 else 1.0
 
 
-def _falling(bought: Floats, along: Floats, weights: Floats) -> float:
+def _falling(bought: Bools, along: Floats, weights: Floats) -> float:
     """The one-sided p-value of the Cochran-Armitage test for a rate that falls along a score."""
     if not len(along) or np.ptp(along) <= 1e-9:
         return 1.0
@@ -180,8 +180,8 @@ def _without_overload(found: Diagnosis) -> Diagnosis:
     if p_value < OVERLOAD_LEVEL:
         reasons.append(
             f"Fitted alone, γ = {fits['gmnl'].overload:.3g} looks significant (likelihood ratio "
-            f"{alone:.1f}), but a never-buy share of {fits['mnl_never_buy'].never_buy:.0%} explains "
-            "the same flattening of the purchase rate."
+            f"{alone:.1f}), but a never-buy share of {fits['mnl_never_buy'].never_buy:.0%} "
+            "explains the same flattening of the purchase rate."
         )
     reasons.append(
         f"There is no sign of a peak in sets of up to {found.by_size.size[-1]} products. The log "
@@ -213,21 +213,21 @@ def _past_the_peak(found: Diagnosis, log: ChoiceLog, offered: Floats) -> Diagnos
         )
         return replace(found, reasons=tuple(reasons))
 
-    bought, crowding = (log.choices[past] >= 0) * 1.0, (offered[past] / peak).clip(max=_FURTHEST)
+    bought, crowding = log.choices[past] >= 0, (offered[past] / peak).clip(max=_FURTHEST)
     # Under the model, the log odds of a purchase fall by just this much.
     decline = _falling(bought, crowding - np.log(crowding), weights[past])
     # Where tastes differ, a set of high average appeal can suit fewer people. A larger one cannot.
-    with_size = _falling(bought, log.sizes[past] * 1.0, weights[past])
+    rise = _falling(bought, -log.sizes[past].astype(np.float64), weights[past])
     verdict = found.verdict
     if decline >= DECLINE_LEVEL:
         reasons.append(
             f"But among those visits the observed rate does not clearly fall ({_p(decline)}), and "
             "a mix of customers can flatten it with no overload. Show larger sets to settle it."
         )
-    elif with_size >= SIZE_LEVEL:
+    elif rise < RISE_LEVEL:
         reasons.append(
             f"Among those visits the observed rate falls with the weight on offer ({_p(decline)}), "
-            "but not with the number of products. Customers whose tastes differ can cause that."
+            "but it rises with the number of products. Customers whose tastes differ cause that."
         )
     elif not found.fits["mnl_never_buy"].converged:
         reasons.append(

@@ -15,6 +15,8 @@ from overchoice.estimation.chains.surfaces import BetaSurface, RowSurface, Surfa
 
 # The rank whose fit is a start of the full chain's.
 NESTED_RANK = 2
+# Scores that typically differ by this much between the steps from a product leave no choice.
+_RUNAWAY = 200.0
 
 
 def offered_products(log: ChoiceLog) -> tuple[tuple[Hashable, ...], Codes]:
@@ -35,7 +37,6 @@ class Family(ABC):
 
     key: int
     """Tells apart the families of one fit, and gives each its own random starts."""
-    simpler: Family | None = None
 
     def __init__(self, tally: core.Tally, n_products: int, threads: int) -> None:
         self.tally, self.n, self.threads = tally, n_products, threads
@@ -58,6 +59,10 @@ class Family(ABC):
     @abstractmethod
     def n_free(self, crowded: bool) -> int:
         """How many values can move on their own; `crowded` is False if α is held at zero."""
+
+    def simpler(self, alpha: float | None) -> Family | None:
+        """A chain inside this one, whose fit is worth starting from."""
+        return None
 
     def embed(self, values: Floats) -> Floats:
         """This family's values for the model that has `values` in `simpler`."""
@@ -87,7 +92,7 @@ def row_lengths(n: int, rank: int | None) -> Ints:
 
 def _shares(utilities: Floats) -> Floats:
     weights = np.exp(utilities - utilities.max())
-    return np.divide(weights, weights.sum())
+    return np.asarray(weights / weights.sum())
 
 
 class LowRank(_FreeRows):
@@ -95,7 +100,9 @@ class LowRank(_FreeRows):
         super().__init__(tally, tally.n_items, threads)
         self.rank = self.key = rank
         self.lengths = row_lengths(self.n, rank)
-        self.simpler = LowRank(tally, rank - 1, threads) if rank > 1 else None
+
+    def simpler(self, alpha: float | None) -> Family | None:
+        return LowRank(self.tally, self.rank - 1, self.threads) if self.rank > 1 else None
 
     def evaluate(self, parameters: Floats, gradient: bool) -> core.Evaluation:
         return core.low_rank(self.tally, self.rank, parameters, gradient, self.threads)
@@ -127,7 +134,10 @@ class Dense(_FreeRows):
     def __init__(self, tally: core.Tally, threads: int) -> None:
         super().__init__(tally, tally.n_items, threads)
         self.lengths = row_lengths(self.n, None)
-        self.simpler = LowRank(tally, NESTED_RANK, threads)
+
+    def simpler(self, alpha: float | None) -> Family | None:
+        # The classical chain reaches the same peak from the logit, in a fraction of the time.
+        return None if alpha == 0 else LowRank(self.tally, NESTED_RANK, self.threads)
 
     def evaluate(self, parameters: Floats, gradient: bool) -> core.Evaluation:
         return core.dense(self.tally, parameters, gradient, self.threads)
@@ -162,3 +172,6 @@ class FromFeatures(Family):
 
     def n_free(self, crowded: bool) -> int:
         return len(live_axes(self.items.information)[1])
+
+    def runs_away(self, values: Floats) -> bool:
+        return bool(values @ self.items.information @ values > _RUNAWAY**2)

@@ -12,7 +12,7 @@ import numpy as np
 from overchoice._arrays import Floats, random_generator, real_number, thread_count, whole_number
 from overchoice._core.chain_likelihood import Tally
 from overchoice.data.log import ChoiceLog, gather_ranges
-from overchoice.errors import ConvergenceWarning, InputError
+from overchoice.errors import ConvergenceWarning, DataWarning, InputError
 from overchoice.estimation.catalog import KnownProducts
 from overchoice.estimation.chains import limits
 from overchoice.estimation.chains.families import (
@@ -31,6 +31,7 @@ from overchoice.estimation.chains.items import (
 )
 from overchoice.estimation.chains.ladder import Ladder
 from overchoice.estimation.chains.result import ChainFit, FeatureChainFit, FreeChainFit
+from overchoice.estimation.chains.search import Peak
 from overchoice.estimation.encoding import Encoding
 from overchoice.estimation.fitting import fit
 from overchoice.estimation.quiet import quietly
@@ -104,13 +105,7 @@ def fit_chain(
 
     logit = cache(partial(_logit, logit_log, formula, terms, penalty > 0, threads))
     peak = Ladder(logit, penalty, starts, seed, max_iterations).peak(family, alpha)
-    if not peak.converged:
-        warnings.warn(
-            f"the fit of {model!r} did not converge in {max_iterations:,} iterations. Raise "
-            "max_iterations, hold alpha, or pass a penalty, such as penalty=1",
-            ConvergenceWarning,
-            stacklevel=3,
-        )
+    _warn_unless_maximum(model, family, peak)
     sizes = log.sizes[weights > 0]
     result: ChainFit = wrap(
         name=model,
@@ -162,6 +157,24 @@ def _check_assortments(model: str, family: Family, rank: int | None) -> None:
         )
     if rank is not None and rank > family.n:
         raise InputError(f"rank is {rank}, but the log has only {family.n} products; lower it")
+
+
+def _warn_unless_maximum(model: str, family: Family, peak: Peak) -> None:
+    if not peak.converged:
+        warnings.warn(
+            f"the fit of {model!r} did not converge in {peak.iterations:,} iterations. Raise "
+            "max_iterations, hold alpha, or pass a penalty, such as penalty=1",
+            ConvergenceWarning,
+            stacklevel=4,
+        )
+    elif isinstance(family, FromFeatures) and family.runs_away(peak.parameters[:-1]):
+        warnings.warn(
+            "the coefficients grow without end, since the log fits best if some steps of the walk "
+            "are certain. The log-likelihood holds, but do not read the estimates or use them on "
+            "new products. Pass a penalty, such as penalty=1",
+            DataWarning,
+            stacklevel=4,
+        )
 
 
 def _pooled(tally: Tally, products: tuple[Hashable, ...]) -> ChoiceLog:

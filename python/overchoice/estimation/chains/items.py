@@ -36,7 +36,7 @@ class Items:
     def of(cls, offers: sparse.csr_array, products: Codes, usual: Floats) -> Items:
         """`offers` has the features of each offer, and `products` its row of `usual`."""
         n = len(usual)
-        unusual = np.flatnonzero(np.diff((offers != sparse.csr_array(usual)[products]).indptr))
+        unusual = np.flatnonzero(abs(offers - sparse.csr_array(usual)[products]).sum(axis=1))
         rows = np.column_stack([products[unusual], offers[unusual].toarray()])
         versions, which = np.unique(rows, axis=0, return_inverse=True)
         offered = products.copy()
@@ -49,14 +49,15 @@ class Items:
         """A few items in which every feature varies, if it does at all."""
         spaced = np.linspace(0, len(self.features) - 1, _SAMPLED_VARIANTS, dtype=np.int64)
         ends = self.features.argmin(axis=0), self.features.argmax(axis=0)
-        return self.features[np.unique(np.concatenate([np.arange(self.n_products), spaced, *ends]))]
+        picked = np.unique(np.concatenate([np.arange(self.n_products), spaced, *ends]))
+        return self.features.take(picked, axis=0)
 
     @cached_property
     def level(self) -> Floats:
         """Coefficients that give every item a utility of 1, or as near as the features allow."""
         sizes = np.abs(self._sample).max(axis=0)
         sizes[sizes == 0] = 1
-        return np.divide(linalg.lstsq(self._sample / sizes, np.ones(len(self._sample)))[0], sizes)
+        return np.asarray(linalg.lstsq(self._sample / sizes, np.ones(len(self._sample)))[0] / sizes)
 
     @cached_property
     def information(self) -> Floats:
@@ -71,7 +72,7 @@ class Items:
 
         steps = (states - origin for origin in self._sample)
         total = sum(covariance(np.hstack([step.clip(min=0), step.clip(max=0)])) for step in steps)
-        return np.asarray(linalg.block_diag(covariance(states), total / len(self._sample)))
+        return np.asarray(linalg.block_diag(covariance(states), np.divide(total, len(self._sample))))
 
 
 def in_term_order(encoding: Encoding, features: Features) -> sparse.csr_array:

@@ -40,8 +40,8 @@ class Ladder:
         if (family.key, alpha) not in self._peaks:
             surface = family.surface(self._anchor(family, alpha), self.penalty)
             nested = [surface.anchor]
-            if family.simpler is not None and self.starts > 1:
-                inner = self.peak(family.simpler, alpha).parameters
+            if (simpler := family.simpler(alpha)) is not None:
+                inner = self.peak(simpler, alpha).parameters
                 nested.append(np.append(family.embed(inner[:-1]), inner[-1]))
             if alpha is None:
                 nested.append(self.peak(family, 0.0).parameters)

@@ -19,7 +19,7 @@ def check_dense_work(model: str, n_products: int, n_assortments: int = 1) -> Non
     if n_assortments > (most := int(MAX_DENSE_WORK / max(n_products, 1) ** 3)):
         raise InputError(
             f"with {n_products:,} products {model!r} takes at most {most:,} distinct assortments, "
-            f'and the log has {n_assortments:,}; fit "low_rank" or "gmnl", or a sample of the visits'
+            f'and the log has {n_assortments:,}; fit "low_rank" or "gmnl", or fewer visits'
         )
 
 

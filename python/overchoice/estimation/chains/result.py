@@ -79,22 +79,6 @@ class ChainFit(Fit):
         leaving = found.no_purchase[tally.visit_assortments]
         return self._by_row(log, found.purchase[tally.offer_slots], leaving)
 
-    @staticmethod
-    def _checked(log: ChoiceLog) -> ChoiceLog:
-        if not isinstance(log, ChoiceLog):
-            raise InputError("predict takes a ChoiceLog; make one with read_log")
-        return log
-
-    @staticmethod
-    def _by_row(log: ChoiceLog, offers: Floats, leaving: Floats) -> Floats:
-        if log.offer_rows is None:
-            return offers
-        rows = np.zeros(log.n_rows)
-        rows[log.offer_rows] = offers
-        if log.outside_rows is not None:
-            rows[log.outside_rows[log.outside_rows >= 0]] = leaving[log.outside_rows >= 0]
-        return rows
-
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"alpha": self.alpha, "penalty": self.penalty}
 

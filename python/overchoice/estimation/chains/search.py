@@ -13,7 +13,10 @@ from overchoice.estimation.chains.surfaces import Surface
 
 # L-BFGS stops once an iteration gains less than this much log-likelihood a visit. Every start is
 # taken far enough to rank it, and only the best goes on.
-_ROUGH, _FINE = 1e-8, 1e-12
+_ROUGH, _FINE = 1e-7, 1e-12
+# Coordinates suit the point that they were made at, so a long climb makes new ones in each round.
+# On a ridge that rises without end, it stops once a whole round gains less than `_LEVEL` a visit.
+_ROUND, _LEVEL = 300, 3e-6
 _NUDGE = 0.03
 
 
@@ -44,14 +47,18 @@ class Search:
         """
         starts = [self._shaken(surface, point, _NUDGE, rng) for point in nested]
         starts += [self._shaken(surface, surface.anchor, 1.0, rng) for _ in range(self.starts - 1)]
-        rough = max((self._climb(surface, start, _ROUGH) for start in starts), key=_height)
-        best = self._climb(surface, rough.parameters, _FINE)
-        best = replace(best, iterations=rough.iterations + best.iterations)
-        for point in nested:
-            if (height := surface.height(point)) > best.height:
-                peak = self._climb(surface, point, _FINE)
-                best = max(replace(peak, parameters=point, height=height), peak, key=_height)
-        return best
+        rough = [self._round(surface, _at(surface, start), _ROUGH) for start in starts]
+        best = self._climb(surface, max(rough, key=_height))
+        floor = max((_at(surface, point) for point in nested), key=_height)
+        return self._climb(surface, floor) if floor.height > best.height else best
+
+    def _climb(self, surface: Surface, peak: Peak) -> Peak:
+        while peak.iterations < self.max_iterations:
+            last, peak = peak, self._round(surface, peak, _FINE)
+            whole = peak.iterations - last.iterations == _ROUND
+            if peak.converged or (whole and peak.height - last.height < _LEVEL * surface.visits):
+                return replace(peak, converged=True)
+        return replace(peak, converged=False)
 
     def _shaken(
         self, surface: Surface, point: Floats, strength: float, rng: np.random.Generator
@@ -62,9 +69,9 @@ class Search:
             alpha = (1 - strength) * point[-1] + strength * drawn
         return np.append(surface.shaken(point[:-1], strength, rng), alpha)
 
-    def _climb(self, surface: Surface, start: Floats, tolerance: float) -> Peak:
+    def _round(self, surface: Surface, peak: Peak, tolerance: float) -> Peak:
         # The last coordinate is the root of α, which keeps α from going negative without a bound.
-        parameters = start.copy()
+        start, parameters = peak.parameters, peak.parameters.copy()
         moves_alpha = self.alpha is None
 
         def descent(point: Floats) -> tuple[float, Floats]:
@@ -88,16 +95,21 @@ class Search:
             jac=True,
             method="L-BFGS-B",
             options={
-                "maxiter": self.max_iterations,
-                "maxfun": 5 * self.max_iterations + 20,
+                "maxiter": min(_ROUND, self.max_iterations - peak.iterations),
                 "ftol": tolerance,
                 "gtol": 1e-9,
-                "maxcor": 20,
+                "maxcor": 10 if tolerance == _ROUGH else 25,
             },
         )
         height = -descent(result.x)[0] * surface.visits
+        if not height > peak.height:
+            parameters, height = start, peak.height
         # Status 2 is a line search that found nothing higher, which is what rounding does at a top.
-        return Peak(parameters, height, result.status != 1, result.nit)
+        return Peak(parameters, height, result.status != 1, peak.iterations + result.nit)
+
+
+def _at(surface: Surface, parameters: Floats) -> Peak:
+    return Peak(parameters, surface.height(parameters), False, 0)
 
 
 def _height(peak: Peak) -> float:

@@ -102,7 +102,7 @@ class RowSurface(Surface):
 
 
 def live_axes(information: Floats) -> tuple[Floats, Floats, Floats]:
-    """The units that give it a unit diagonal, then its nonzero eigenvalues' roots and their axes."""
+    """Units that give it a unit diagonal, then its nonzero eigenvalues' roots and their axes."""
     spreads = np.sqrt(np.diag(information))
     spreads = np.where(spreads > 0, spreads, 1.0)
     sizes, axes = np.linalg.eigh(information / np.outer(spreads, spreads))
