@@ -1,4 +1,4 @@
-"""A first allowed set, or the reason that there is none. HiGHS does the searching."""
+"""A first allowed set, or the reason that there is none."""
 
 from __future__ import annotations
 
@@ -13,15 +13,22 @@ from typing import Any
 import numpy as np
 
 from overchoice._arrays import Bools, Floats
+from overchoice._core import rank_one_search
+from overchoice._core.search import OPTIMAL_GAP, Settings
 from overchoice.errors import InfeasibleError
+from overchoice.models import GeneralizedMNL
 from overchoice.optimization._rules import Rules
 
 # HiGHS cannot be interrupted, so it runs on a thread that Ctrl-C leaves behind. Giving it its time
 # in doubling slices makes sure that such a thread ends.
 _FIRST_SLICE_SECONDS = 4.0
 _LEAST_SECONDS = 0.25
+_GRACE_SECONDS = 0.5
 _EXPLAINING_SECONDS = 2.0
 _NEAR_MISSES = 20
+_DIVE_BYTES = 1 << 28
+# Past this, HiGHS can spend minutes in presolve without a look at its time limit.
+_PRESOLVED_PRODUCTS = 500
 _LIMIT_REACHED, _INFEASIBLE = 1, 2
 
 
@@ -30,7 +37,7 @@ class _NoSuchSet(Exception):
 
 
 def first_allowed_set(rules: Rules, prices: Floats, deadline: float) -> Bools | None:
-    """None if HiGHS could not tell by `deadline`; a solver may then still find a set itself."""
+    """None if there was no telling by `deadline`; a solver may then still find a set itself."""
     mask = rules.include.copy()
     if (missing := rules.min_products - rules.n_included) > 0:
         free = np.flatnonzero(~(rules.include | rules.exclude))
@@ -85,6 +92,17 @@ def infeasible(rules: Rules) -> InfeasibleError:
 
 
 def _find(rules: Rules, deadline: float) -> Bools | None:
+    """A short dive settles quotas and capacities in no time. HiGHS takes the real puzzles."""
+    n = len(rules.include)
+    indifferent = GeneralizedMNL(np.ones(n))
+    settings = Settings(OPTIMAL_GAP, max(0.0, deadline - time.perf_counter()), _DIVE_BYTES)
+    found = rank_one_search.local(indifferent.core, np.zeros(n), rules.core, settings, 1)
+    if found.upper_bound == -np.inf:
+        raise _NoSuchSet
+    return found.mask if found.revenue > -np.inf else _ask_highs(rules, deadline)
+
+
+def _ask_highs(rules: Rules, deadline: float) -> Bools | None:
     from scipy.optimize import Bounds, LinearConstraint, milp
     from scipy.sparse import csr_array
 
@@ -102,8 +120,10 @@ def _find(rules: Rules, deadline: float) -> Bools | None:
     solve = partial(milp, np.zeros(n), integrality=np.ones(n, dtype=np.uint8), bounds=bounds)
     seconds, misses = _FIRST_SLICE_SECONDS, 0
     while misses < _NEAR_MISSES and (left := deadline - time.perf_counter()) > 0:
-        options: Any = {"time_limit": min(seconds, left)}
-        result = _interruptibly(partial(solve, constraints=limits, options=options))
+        options: Any = {"time_limit": min(seconds, left), "presolve": n <= _PRESOLVED_PRODUCTS}
+        result = _interruptibly(partial(solve, constraints=limits, options=options), deadline)
+        if result is None:
+            break
         if result.status == _INFEASIBLE:
             raise _NoSuchSet
         if result.x is None:
@@ -120,7 +140,8 @@ def _find(rules: Rules, deadline: float) -> Bools | None:
     return None
 
 
-def _interruptibly(work: Callable[[], Any]) -> Any:
+def _interruptibly(work: Callable[[], Any], deadline: float) -> Any:
+    """What `work` returns, or None if it runs well past `deadline`."""
     outcome: Future[Any] = Future()
 
     def run() -> None:
@@ -132,6 +153,8 @@ def _interruptibly(work: Callable[[], Any]) -> Any:
     worker = threading.Thread(target=run, name="overchoice-highs", daemon=True)
     worker.start()
     while not outcome.done():
+        if time.perf_counter() > deadline + _GRACE_SECONDS:
+            return None
         wait([outcome], timeout=0.1)
     worker.join()
     return outcome.result()

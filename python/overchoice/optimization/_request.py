@@ -81,7 +81,8 @@ class Request:
             outcome.method, outcome.epsilon = stage.method, self.epsilon or stage.epsilon
             seconds = max(0.0, deadline - time.perf_counter())
             callback = reporter if reporter.active else None
-            settings = Settings(outcome.epsilon, seconds, self.memory_limit, outcome.mask, callback)
+            gap = 1.0 if stage.first_cell_only else outcome.epsilon
+            settings = Settings(gap, seconds, self.memory_limit, outcome.mask, callback)
             found = stage.solver(stage.model.core, self.prices, rules.core, settings, self.threads)
             outcome.stop = found.stop
             outcome.nodes += found.nodes

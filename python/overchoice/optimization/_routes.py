@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from overchoice._arrays import Floats
-from overchoice._core import rank_one_search
+from overchoice._core import chain_search, low_rank_search, rank_one_search
 from overchoice._core.search import OPTIMAL_GAP, Constraints, Settings, Solution
 from overchoice.errors import InputError
 from overchoice.models import (
@@ -21,9 +21,10 @@ from overchoice.optimization._rules import Rules
 METHODS = ("auto", "exact", "fptas", "local")
 
 AUTO_SECONDS = 30.0
-AUTO_EPSILON = 1e-3
+AUTO_ROWS_EPSILON = 1e-6
+AUTO_LOW_RANK_EPSILON = 1e-3
 FPTAS_EPSILON = 0.05
-# With no more free products than this, "auto" proves a chain's optimum.
+# With no more free products than this, "auto" always asks for the optimum.
 _FEW_PRODUCTS = 24
 # With more than this, branching on a general chain rarely moves its bound.
 _BRANCHING_PRODUCTS = 200
@@ -38,6 +39,8 @@ class Stage:
     model: ChoiceModel
     epsilon: float = OPTIMAL_GAP
     """The gap to stop at, unless the caller names one."""
+    first_cell_only: bool = False
+    """Ask for any gap at all, which leaves a cell search its first bound and its local search."""
 
 
 def as_simplest(model: ChoiceModel) -> ChoiceModel:
@@ -54,7 +57,7 @@ def plan(
     if isinstance(simplest, GeneralizedMNL):
         beyond = _beyond_knapsack(rules) if method == "fptas" else None
         if beyond is None:
-            return [_rank_one(simplest, method)]
+            return [_rank_one(simplest, method, rules)]
         if not isinstance(model, LowRankMarkovChain):
             raise InputError(
                 f"method='fptas' cannot take {beyond} for a rank-one model; "
@@ -73,27 +76,23 @@ def _beyond_knapsack(rules: Rules) -> str | None:
     return "min_products" if rules.min_products > rules.n_included else None
 
 
-def _rank_one(model: GeneralizedMNL, method: str) -> Stage:
+def _rank_one(model: GeneralizedMNL, method: str, rules: Rules) -> Stage:
     if method == "fptas":
         return Stage(method, rank_one_search.fptas, model, FPTAS_EPSILON)
     if method == "local":
         return Stage(method, rank_one_search.local, model)
-    return Stage("exact", rank_one_search.exact, model)
-
-
-def _exact_epsilon(method: str, rules: Rules) -> float:
-    return AUTO_EPSILON if method == "auto" and rules.n_free > _FEW_PRODUCTS else OPTIMAL_GAP
+    loose = method == "auto" and len(rules.rows) and rules.n_free > _FEW_PRODUCTS
+    return Stage("exact", rank_one_search.exact, model, AUTO_ROWS_EPSILON if loose else OPTIMAL_GAP)
 
 
 def _low_rank(model: LowRankMarkovChain, method: str, rules: Rules) -> list[Stage]:
-    from overchoice._core import low_rank_search
-
     if method == "fptas":
         return [Stage(method, low_rank_search.fptas, model, FPTAS_EPSILON)]
     if method == "local":
-        dense = GeneralizedMarkovChain(model.arrival, model.transitions, model.alpha)
-        return _chain(dense, method, rules, timed=False)
-    return [Stage("exact", low_rank_search.exact, model, _exact_epsilon(method, rules))]
+        return [Stage(method, low_rank_search.exact, model, first_cell_only=True)]
+    loose = method == "auto" and rules.n_free > _FEW_PRODUCTS
+    epsilon = AUTO_LOW_RANK_EPSILON if loose else OPTIMAL_GAP
+    return [Stage("exact", low_rank_search.exact, model, epsilon)]
 
 
 def _chain(model: GeneralizedMarkovChain, method: str, rules: Rules, timed: bool) -> list[Stage]:
@@ -102,8 +101,6 @@ def _chain(model: GeneralizedMarkovChain, method: str, rules: Rules, timed: bool
             "method='fptas' needs a GeneralizedMNL or a LowRankMarkovChain; for a general chain "
             "use method='auto', 'exact' or 'local'"
         )
-    from overchoice._core import chain_search
-
     local = Stage("local", chain_search.local, model)
     exact = Stage("exact", chain_search.exact, model)
     if method != "auto":

@@ -42,8 +42,9 @@ def optimize(
         method: "exact" searches until the gap is closed. "fptas" runs the paper's dynamic programs,
             for rank one and low rank. "local" is a quick heuristic. "auto" is "exact" with a time
             limit, and "local" for a general chain of more than 200 free products.
-        epsilon: The relative gap to stop at. By default 1e-9; 0.05 under "fptas"; and 0.001 under
-            "auto" for a low-rank chain of more than 24 free products.
+        epsilon: The relative gap to stop at. By default 1e-9, and 0.05 under "fptas". Past 24 free
+            products, "auto" asks for 0.001 of a low-rank chain, and for 1e-6 of a rank-one model
+            with `constraints`.
         time_limit: Seconds, after which the best set so far is returned with a valid bound. By
             default 30 under "auto", and otherwise none.
         memory_limit: Bytes for open nodes, states and tables; 1 GiB by default. A search that

@@ -5,12 +5,13 @@
 #include <optional>
 #include <utility>
 
-#include "optimize/rank_one/row_relaxation.hpp"
+#include "optimize/rank_one/row_rounding.hpp"
 
 namespace overchoice::rank_one {
 namespace {
 
-constexpr double kIntegral = 1e-7;
+constexpr std::int64_t kDiveNodes = 200;
+constexpr int kMaxSwaps = 10;
 /// Rounding sorts the free products, so past the first nodes it is done only now and then.
 constexpr std::int64_t kRoundingInterval = 16;
 
@@ -32,20 +33,26 @@ class Tree {
         monitor_(settings),
         relaxation_(catalog, constraints, executor) {}
 
-  Solution run(std::int64_t node_limit) {
+  Solution run(const std::function<double()>& second_bound) {
+    double cap = kInfinity;
+    bool dived = false;
     std::optional<Node> next = root();
     while (next || !open_.empty()) {
       Node node = next ? std::move(*next) : pop();
       next = node.bound <= enough() ? close(node) : expand(std::move(node));
-      const double bound = std::max({best_.revenue, closed_, next ? next->bound : -kInfinity,
-                                     open_.empty() ? -kInfinity : open_.front().bound});
-      best_.upper_bound = bound;
+      const double highest = std::max({closed_, next ? next->bound : -kInfinity,
+                                       open_.empty() ? -kInfinity : open_.front().bound});
+      const double bound = best_.upper_bound = std::max(best_.revenue, std::min(cap, highest));
       executor_.checkpoint();
       monitor_.report({scaled(best_.revenue), scaled(bound), best_.nodes});
-      if (bound <= enough() || best_.nodes >= node_limit) break;
+      if (bound <= enough()) break;
       if (monitor_.out_of_time()) best_.stop = Stop::kTimeLimit;
       if (open_bytes_ > settings_.memory_limit) best_.stop = Stop::kMemoryLimit;
       if (best_.stop != Stop::kFinished) break;
+      if (best_.nodes >= kDiveNodes && !std::exchange(dived, true)) {
+        if (!second_bound) break;
+        cap = second_bound();
+      }
     }
     best_.revenue = scaled(best_.revenue);
     best_.upper_bound = scaled(best_.upper_bound);
@@ -138,44 +145,19 @@ class Tree {
     return node;
   }
 
-  /// Offers the products at level one, topped up greedily with others that gain and fit.
   void round(const Node& node, const std::vector<double>& levels) {
-    Ids chosen = node.taken;
-    std::vector<std::pair<double, Id>> others;
-    const bool thorough = best_.nodes < kRoundingInterval || best_.nodes % kRoundingInterval == 0;
-    for (std::size_t i = 0; i < levels.size(); ++i) {
-      const Id j = node.free[i];
-      if (levels[i] > 1.0 - kIntegral) {
-        chosen.push_back(j);
-      } else if (levels[i] > kIntegral) {
-        others.emplace_back(-levels[i], j);
-      } else if (thorough && catalog_.weights[j] > 0.0) {
-        others.emplace_back(std::abs(relaxation_.reduced_cost(j)) / catalog_.weights[j], j);
-      }
+    const std::int64_t count = best_.nodes;
+    Rounding rounding(catalog_, relaxation_, node);
+    rounding.fill(levels, count < kRoundingInterval || count % kRoundingInterval == 0);
+    if (!rounding.fits()) return;
+    const bool record = rounding.revenue() > best_.revenue;
+    offer(rounding.products());
+    if (!record && (count & (count - 1)) != 0) return;
+    for (int swaps = 0; swaps < kMaxSwaps && node.bound > enough(); ++swaps) {
+      if (monitor_.out_of_time() || !rounding.swap()) return;
+      offer(rounding.products());
+      executor_.checkpoint();
     }
-    std::sort(others.begin(), others.end());
-
-    const Columns& columns = relaxation_.columns();
-    const Vector &lower = relaxation_.lower(), &upper = relaxation_.upper();
-    Vector used = Vector::Zero(lower.size());
-    for (const Id j : chosen) columns.add_to(used, j, 1.0);
-    Totals totals = catalog_.add({}, chosen);
-    double earned = revenue(totals);
-    for (const auto& other : others) {
-      const Id j = other.second;
-      bool fits = true, mends = false;
-      for (const auto& [row, step] : columns[j]) {
-        fits &= step > 0.0 ? used[row] + step <= upper[row] : used[row] + step >= lower[row];
-        mends |= step > 0.0 ? used[row] < lower[row] : used[row] > upper[row];
-      }
-      const Totals more{totals.weight + catalog_.weights[j], totals.value + catalog_.value(j)};
-      if (!fits || (!mends && revenue(more) <= earned)) continue;
-      chosen.push_back(j);
-      columns.add_to(used, j, 1.0);
-      earned = revenue(totals = more);
-    }
-    const double outside = std::max((lower - used).maxCoeff(), (used - upper).maxCoeff());
-    if (outside <= kIntegral) offer(chosen);
   }
 
   void fix_by_reduced_cost(Node& node, std::vector<double>& levels) const {
@@ -261,9 +243,9 @@ class Tree {
 }  // namespace
 
 Solution branch_and_bound(const Catalog& catalog, const Constraints& constraints,
-                          const SearchSettings& settings, std::int64_t node_limit,
-                          Executor& executor) {
-  return Tree(catalog, constraints, settings, executor).run(node_limit);
+                          const SearchSettings& settings,
+                          const std::function<double()>& second_bound, Executor& executor) {
+  return Tree(catalog, constraints, settings, executor).run(second_bound);
 }
 
 }  // namespace overchoice::rank_one

@@ -11,7 +11,7 @@ namespace {
 
 constexpr std::int64_t kUnlimited = std::numeric_limits<std::int64_t>::max();
 constexpr std::int64_t kFirstTryStates = 1 << 17;
-constexpr std::int64_t kDiveNodes = 200;
+constexpr std::int64_t kSecondBoundStates = 1 << 22;
 
 struct Part {
   Part(Problem sets, Search& search)
@@ -53,7 +53,7 @@ void tighten(std::vector<Part>& parts, Search& search) {
     search.log_bound = std::min(search.log_bound, highest);
   };
   update_bound();
-  for (const double coarse : {1e-2, 1e-4, 1e-6, 3e-8, 0.0}) {
+  for (const double coarse : {1e-2, 1e-4, 1e-6, 0.0}) {
     const double tolerance = std::max(coarse, search.tolerance);
     for (Part& part : parts) {
       if (search.closes(part.log_bound) || part.log_bound <= search.log_revenue + tolerance) {
@@ -80,14 +80,32 @@ void prove(const Problem& problem, const Relaxation& root, Search& search) {
   tighten(parts, search);
 }
 
+/// Where weights lie on a grid, the states show that no set weighs what the fractional optimum
+/// does. Branching never would.
+double bound_without_rows(const Catalog& catalog, const Constraints& constraints,
+                          SearchSettings settings, Executor& executor) {
+  settings.progress = nullptr;  // These sets need not be allowed.
+  const Problem problem(catalog, constraints);
+  const Relaxation root = relax(catalog, problem);
+  if (!root.earns || catalog.denominator.overload == 0.0) return kInfinity;
+  Search search(catalog, settings, executor);
+  fill_and_swap(problem, root, search);
+  const bool proven = !search.closes(root.log_bound) &&
+                      search_states(problem, root, kResolution, kSecondBoundStates, search);
+  return std::exp(proven ? search.log_revenue + kResolution : root.log_bound);
+}
+
 Solution solve(const GeneralizedMNL& model, const VectorView& prices,
                const Constraints& constraints, const SearchSettings& settings, Executor& executor,
                bool with_proof) {
   constraints.check_shape(model.size());
   const Catalog catalog(model, prices);
   if (constraints.rows.rows() > 0) {
-    return branch_and_bound(catalog, constraints, settings, with_proof ? kUnlimited : kDiveNodes,
-                            executor);
+    std::function<double()> second_bound;
+    if (with_proof) {
+      second_bound = [&] { return bound_without_rows(catalog, constraints, settings, executor); };
+    }
+    return branch_and_bound(catalog, constraints, settings, second_bound, executor);
   }
   const Problem problem(catalog, constraints);
   if (problem.empty()) return {};

@@ -7,9 +7,12 @@
 
 namespace overchoice::rank_one {
 
+/// A level this close to 0 or 1 counts as whole.
+inline constexpr double kIntegral = 1e-7;
+
 /// The sets made of `taken` and some of `free`, with a size and a weight in the given ranges.
 struct Node {
-  Ids taken, free;
+  Ids taken, free;  ///< the latter in order
   Interval size, weight;
   double bound = kInfinity;  ///< on N / D
   double slope = 0.0;        ///< where the search for θ starts

@@ -1,0 +1,104 @@
+"""Limits, progress and Ctrl-C. Each search here would otherwise run for hours."""
+
+import io
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+import overchoice as oc
+from overchoice.optimization import _request
+from tests.optimization import endless
+from tests.optimization.endless import endless_search
+
+SOLVERS = [name for name in endless.NAMES if name != "highs"]
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+def test_a_time_limit_returns_the_best_so_far_and_reports_on_the_way(name):
+    arguments, reports = endless_search(name), []
+    answer = oc.optimize(**arguments, time_limit=0.4, threads=1, progress=reports.append)
+    assert (answer.status, answer.limit) == ("limit", "time_limit")
+    assert answer.revenue == arguments["model"].revenue(answer.mask, arguments.get("prices"))
+    assert 0 < answer.revenue < answer.upper_bound
+    assert reports[-1][:3] == (answer.revenue, answer.upper_bound, answer.gap)
+    for report in reports:
+        assert report.revenue <= answer.revenue * (1 + 1e-9) <= report.upper_bound
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+def test_a_memory_limit_ends_the_search(name):
+    answer = oc.optimize(**endless_search(name), memory_limit=32_000)
+    assert (answer.status, answer.limit) == ("limit", "memory_limit")
+    assert "a larger memory_limit" in answer.summary()
+
+
+def test_auto_has_a_time_limit_of_its_own(monkeypatch):
+    monkeypatch.setattr(_request, "AUTO_SECONDS", 0.1)
+    assert oc.optimize(**endless_search("general") | {"method": "auto"}).limit == "time_limit"
+
+
+def test_running_out_of_time_is_not_called_infeasible():
+    with pytest.raises(oc.InputError, match="raise time_limit") as caught:
+        oc.optimize(**endless_search("highs"), time_limit=0.2)
+    assert not isinstance(caught.value, oc.InfeasibleError)
+
+
+def test_an_error_in_a_progress_function_ends_the_search():
+    def refuse(report):
+        raise LookupError(report)
+
+    with pytest.raises(LookupError):
+        oc.optimize(**endless_search("rows"), progress=refuse)
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+@pytest.mark.parametrize(
+    ("stream", "progress", "shown"),
+    [
+        (Terminal, None, True),
+        (Terminal, False, False),
+        (io.StringIO, None, False),
+        (io.StringIO, True, True),
+    ],
+)
+def test_progress_goes_to_a_terminal_unless_told_otherwise(monkeypatch, stream, progress, shown):
+    monkeypatch.setattr("overchoice.optimization.progress._QUIET_SECONDS", 0)
+    monkeypatch.setattr(sys, "stderr", stream())
+    oc.optimize(**endless_search("rows"), time_limit=0.15, progress=progress)
+    text = sys.stderr.getvalue()
+    if shown:
+        assert all(word in text for word in ("incumbent", "bound", "gap"))
+        assert text.endswith("\n")
+        assert ("\r" in text) == (stream is Terminal)
+    else:
+        assert text == ""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT to a child process")
+def test_ctrl_c_stops_every_search():
+    command = [sys.executable, endless.__file__, *endless.NAMES]
+
+    def hear_interrupts():  # A shell starts its background jobs deaf to them.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, text=True, preexec_fn=hear_interrupts
+    ) as child:
+        try:
+            for name in endless.NAMES:
+                assert child.stdout.readline() == "started\n"
+                time.sleep(0.6)
+                child.send_signal(signal.SIGINT)
+                sent = time.perf_counter()
+                assert child.stdout.readline() == "interrupted\n", name
+                assert time.perf_counter() - sent < 1, name
+            assert child.wait(timeout=30) == 0
+        finally:
+            child.kill()
