@@ -32,7 +32,8 @@ def catalog(n: int, *, peak_size: float | None = None) -> tuple[oc.GeneralizedMN
 
 
 def revenue(model: oc.GeneralizedMNL, value: Floats, weight: Floats) -> Floats:
-    return value / (weight + np.exp(model.overload * weight))
+    with np.errstate(over="ignore"):
+        return value / (weight + np.exp(model.overload * weight))
 
 
 def best_price_ordered(model: oc.GeneralizedMNL, prices: Floats) -> Bools:
