@@ -12,7 +12,16 @@ from typing import Annotated, Any
 import typer
 
 from overchoice.cli import console
-from overchoice.cli.commands import demo, fit, optimize
+from overchoice.cli.commands import (
+    compare,
+    demo,
+    diagnose,
+    evaluate,
+    fit,
+    optimize,
+    report,
+    simulate,
+)
 from overchoice.cli.groups import flattened
 from overchoice.cli.wording import Wording
 from overchoice.errors import InputError, OverchoiceWarning
@@ -25,7 +34,12 @@ PIPE_CLOSED = 141
 _COMMANDS: list[tuple[Callable[..., None], Sequence[str]]] = [
     (demo.demo, demo.EXAMPLES),
     (fit.fit, fit.EXAMPLES),
+    (diagnose.diagnose, diagnose.EXAMPLES),
+    (compare.compare, compare.EXAMPLES),
     (optimize.optimize, optimize.EXAMPLES),
+    (evaluate.evaluate, evaluate.EXAMPLES),
+    (simulate.simulate, simulate.EXAMPLES),
+    (report.report, report.EXAMPLES),
 ]
 
 

@@ -46,6 +46,8 @@ def _options(target: Callable[..., Any], group: Group) -> Iterator[Parameter]:
             continue
         option = copy.copy(mark)
         option.rich_help_panel = option.rich_help_panel or group.panel
+        if kind is bool:
+            option.metavar = " "  # A flag takes no value, so the help should show none.
         yield parameter.replace(
             name=group.prefix + parameter.name,
             kind=Parameter.KEYWORD_ONLY,

@@ -1,7 +1,7 @@
 """Single options that several commands take, and the checks that they share."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import fields
 from typing import Annotated, Any
 
@@ -19,6 +19,10 @@ FormulaText = Annotated[
         help='What makes a product attractive, such as "np.log(price) + C(brand)". By default '
         "each product has a constant.",
     ),
+]
+Ridge = Annotated[
+    float | None,
+    Option(metavar="NUMBER", help="Shrink the coefficients, as a product never chosen needs."),
 ]
 Plot = Annotated[
     str | None,
@@ -39,10 +43,10 @@ def output(purpose: str) -> Any:
     return Option("--output", "-o", metavar="FILE", help=purpose)
 
 
-def given(group: Any, *, but: Iterable[str] = ()) -> dict[str, Any]:
-    """The options of a group that have a value, as keyword arguments."""
-    values = {field.name: getattr(group, field.name) for field in fields(group)}
-    return {name: value for name, value in values.items() if value is not None and name not in but}
+def given(group: Any, *, but: Container[str] = ()) -> dict[str, Any]:
+    """The options of a group that were given or have a default, as keyword arguments."""
+    values = {f.name: getattr(group, f.name) for f in fields(group) if f.name not in but}
+    return {name: x for name, x in values.items() if x is not None and x is not False}
 
 
 def comma_separated(values: Iterable[str] | None) -> list[str]:
@@ -59,7 +63,7 @@ def pair(text: str, option: str, example: str) -> tuple[str, str]:
 
 
 def check_destination(path: str | None, *others: str | None) -> None:
-    """Refuse, before any long work, a path that cannot be written or is the command's other file."""
+    """Refuse, before any long work, a path that cannot be written or is among `others`."""
     if path is None:
         return
     target = as_path(path)
@@ -67,7 +71,5 @@ def check_destination(path: str | None, *others: str | None) -> None:
         raise InputError(f"cannot write {path!r}: it is a folder; name a file")
     if not os.path.isdir(target.parent):
         raise InputError(f"cannot write {path!r}: there is no folder {str(target.parent)!r}")
-    if any(
-        os.path.realpath(as_path(other)) == os.path.realpath(target) for other in others if other
-    ):
+    if os.path.realpath(target) in (os.path.realpath(as_path(other)) for other in others if other):
         raise InputError(f"this command already uses {path!r}; write to another file")

@@ -89,7 +89,7 @@ class Columns:
         return keywords
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class LogSource:
     """A log, and the catalog that is joined to it."""
 
@@ -109,7 +109,7 @@ class LogSource:
     ] = None
     catalog_format: Annotated[
         FileFormat, Group("The catalog's format, if it cannot be detected", "catalog_")
-    ] = FileFormat()
+    ]
 
     @property
     def source(self) -> object:

@@ -5,9 +5,9 @@ import os
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING, Annotated, Any
 
-import numpy as np
 from typer import Argument, Option
 
 from overchoice._labels import LabelIndex, first_few
@@ -22,6 +22,7 @@ from overchoice.errors import InputError
 from overchoice.estimation import Fit
 from overchoice.loading import load
 from overchoice.models import ChoiceModel
+from overchoice.report.recommendation import model_of
 
 if TYPE_CHECKING:
     import polars as pl
@@ -53,6 +54,8 @@ class Shelf:
     labels: LabelIndex
     catalog: "pl.DataFrame | None" = None
     product: str = "product"
+    from_log: bool = False
+    """Whether the catalog is only what a log fixes: its columns with one value a product."""
 
     @cached_property
     def rows(self) -> "pl.DataFrame":
@@ -60,13 +63,15 @@ class Shelf:
         assert self.catalog is not None
         found = LabelIndex(self.catalog[self.product].to_list()).find(self.labels.labels)
         if (found < 0).any():
-            absent = first_few(self.labels.labels[j] for j in np.flatnonzero(found < 0))
+            absent = first_few(compress(self.labels.labels, found < 0))
             raise InputError(f"the catalog lacks products of the model: {absent}. Add their rows")
         return self.catalog[found]
 
     def column(self, name: str, option: str) -> "pl.Series":
-        if self.catalog is None:
-            raise InputError(f"{option} names a column, {name!r}, so it needs --catalog")
+        if self.catalog is None or (self.from_log and not match_column(self.catalog.columns, name)):
+            raise InputError(
+                f"{option} needs each product's {name!r}; pass --catalog with that column"
+            )
         try:
             found = find_column(self.catalog.columns, name)
         except InputError as error:
@@ -91,7 +96,8 @@ class Shelf:
     def named(self, values: Sequence[str] | None, option: str) -> list[Hashable]:
         """The products that an option names: by id, by a yes/no column, or in a file."""
         wanted = [label for value in values or () for label in self._expanded(value, option)]
-        return [self.labels.labels[j] for j in self.labels.positions(wanted, option)]
+        found = dict.fromkeys(self.labels.positions(wanted, option).tolist())
+        return [self.labels.labels[j] for j in found]
 
     def _expanded(self, value: str, option: str) -> Sequence[Hashable]:
         is_column = self.catalog is not None and match_column(self.catalog.columns, value)
@@ -112,7 +118,7 @@ class Shelf:
         if (flags == UNREADABLE).any():
             odd = first_few(marks.filter(flags == UNREADABLE).unique(maintain_order=True))
             raise InputError(f"{option} needs a yes/no column, but {marks.name!r} has {odd}")
-        return [self.labels.labels[j] for j in np.flatnonzero(flags == YES)]
+        return list(compress(self.labels.labels, flags == YES))
 
     def _listed(self, path: str) -> list[Hashable]:
         """The products of a table, or of an assortment that was saved as JSON."""
@@ -125,7 +131,7 @@ class Shelf:
         return read_catalog(path, product=self.product)[self.product].to_list()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class CatalogSource:
     """The catalog that a saved fit or model is applied to."""
 
@@ -141,9 +147,7 @@ class CatalogSource:
         str | None, column("The catalog's product ids; by default named as in the log.")
     ] = None
     context: Context = None
-    format: Annotated[FileFormat, Group("The catalog's format, if it cannot be detected")] = (
-        FileFormat()
-    )
+    format: Annotated[FileFormat, Group("The catalog's format, if it cannot be detected")]
 
     def open(self, path: str) -> tuple[ChoiceModel, Shelf]:
         """The model that was saved at `path`, on this catalog."""
@@ -162,13 +166,6 @@ class CatalogSource:
             elif settings:
                 raise InputError(f"--context is for a fit with a formula, but {path!r} is a model")
         return saved, Shelf(saved.labels, table, product)
-
-
-def model_of(fit: Any, catalog: object, context: dict[str, object]) -> ChoiceModel:
-    if context and fit.formula is None:
-        raise InputError("--context is for a fit with a formula, and this one has none")
-    model: ChoiceModel = fit.model(catalog, context=context) if context else fit.model(catalog)
-    return model
 
 
 def context_settings(texts: Sequence[str] | None) -> dict[str, object]:

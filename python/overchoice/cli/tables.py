@@ -5,10 +5,13 @@ import gzip
 import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from types import SimpleNamespace
 from typing import Any
 
 from overchoice._storage import as_path, write_atomic
 from overchoice.errors import InputError
+from overchoice.optimization import Assortment
+from overchoice.report import Sales
 
 _FORMULA = re.compile(r"['\s]*[=+\-@]")
 _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
@@ -23,16 +26,26 @@ def inert(cell: object) -> object:
 
 
 def csv_text(columns: Mapping[str, Sequence[Any]], separator: str = ",") -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter=separator)
+    lines: list[str] = []
+    # The writer quotes only the line breaks that it ends lines with, so it is left with CR LF.
+    writer = csv.writer(SimpleNamespace(write=lines.append), delimiter=separator)
     writer.writerow(map(inert, columns))
     writer.writerows(zip(*map(_inert_column, columns.values()), strict=True))
-    return text.getvalue()
+    return "".join(line[:-2] + "\n" for line in lines)
 
 
 def _inert_column(cells: Sequence[Any]) -> Iterable[Any]:
     changed = {cell: inert(cell) for cell in set(cells) if inert(cell) is not cell}
     return (changed.get(cell, cell) for cell in cells) if changed else cells
+
+
+def sales_columns(sales: Assortment | Sales) -> dict[str, list[Any]]:
+    return {
+        "product": list(sales.products),
+        "price": sales.prices.tolist(),
+        "probability": sales.probabilities.tolist(),
+        "revenue": (sales.prices * sales.probabilities).tolist(),
+    }
 
 
 def check_table_format(path: str | None) -> None:

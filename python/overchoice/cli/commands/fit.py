@@ -1,8 +1,10 @@
 """`overchoice fit`."""
 
 import contextlib
+import importlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
 from typer import Option
@@ -10,11 +12,22 @@ from typer import Option
 from overchoice import estimation
 from overchoice._arrays import one_of
 from overchoice.cli import console, options
+from overchoice.cli.estimators import ChainOptions, LogitOptions
 from overchoice.cli.groups import Group
-from overchoice.cli.options import FormulaText, Json, Threads, check_destination, column, given
+from overchoice.cli.options import (
+    FormulaText,
+    Json,
+    Plot,
+    Threads,
+    check_destination,
+    column,
+    given,
+)
+from overchoice.cli.pictures import check_plot, draw
 from overchoice.cli.reading import LogSource
 from overchoice.errors import InputError
 from overchoice.estimation.fitting import CHAINS, LOGITS
+from overchoice.report.plots import MAX_TERMS, plot_coefficients
 
 EXAMPLES = (
     'fit visits.csv --formula "price + rating" --output fit.json',
@@ -26,25 +39,17 @@ _CONNECT_SECONDS = 10
 
 
 @dataclass(frozen=True)
-class LogitOptions:
-    never_buy: Annotated[
-        bool, Option("--never-buy", help="Also fit a share of customers who never buy.")
+class Scale:
+    streaming: Annotated[
+        bool, Option("--streaming", help="Hold only a part of the log in memory at a time.")
     ] = False
-    ridge: Annotated[
-        float | None, Option(metavar="NUMBER", help="Shrink the coefficients toward zero.")
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Fit on the workers of this Dask scheduler.")
     ] = None
-
-
-@dataclass(frozen=True)
-class ChainOptions:
-    rank: Annotated[int | None, Option(metavar="K", help="The rank of low_rank.")] = None
-    alpha: Annotated[
-        float | None, Option(metavar="NUMBER", help="Hold alpha here; 0 is the classical chain.")
+    partition_rows: Annotated[
+        int | None, Option(metavar="N", help="The rows in one part of the log.")
     ] = None
-    penalty: Annotated[
-        float | None, Option(metavar="NUMBER", help="Shrink toward the simpler model.")
-    ] = None
-    starts: Annotated[int | None, Option(metavar="N", help="The starting points to try.")] = None
+    threads: Threads = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,7 @@ def fit(
     ] = "gmnl",
     formula: FormulaText = None,
     output: Annotated[str | None, options.output("Save the fit, for the other commands.")] = None,
+    plot: Plot = None,
     json: Json = False,
     logit: Annotated[LogitOptions, Group("For mnl and gmnl")],
     errors: Annotated[Errors, Group("For mnl and gmnl")],
@@ -79,20 +85,16 @@ def fit(
     max_iterations: Annotated[
         int | None, Option(metavar="N", help="The steps that one search may take.")
     ] = None,
-    threads: Threads = None,
-    streaming: Annotated[
-        bool, Option("--streaming", help="Hold only a part of the log in memory at a time.")
-    ] = False,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Fit on the workers of this Dask scheduler.")
-    ] = None,
+    scale: Annotated[Scale, Group("Large logs")],
 ) -> None:
     """Fit a choice model to a log, and show its coefficients with their errors."""
     check_destination(output, source.log, source.catalog)
+    check_plot(plot, output, source.log, source.catalog)
     one_of(errors.kind or "hessian", "kind", ("hessian", "robust"))
     if one_of(model, "model", LOGITS + CHAINS) in CHAINS and given(errors):
         raise InputError(f"--kind and --cluster are for mnl and gmnl; {model!r} has no errors")
-    with _client(scheduler) as client, console.working(f"Fitting {model}"):
+    # Errors are computed on demand from the log, so the workers that hold it are needed throughout.
+    with _client(scale.scheduler) as client, console.working(f"Fitting {model}"):
         result: Any = estimation.fit(
             source.source,
             model,
@@ -100,24 +102,26 @@ def fit(
             method=method,
             seed=seed,
             max_iterations=max_iterations,
-            threads=threads,
-            streaming=streaming,
             client=client,
+            **given(scale, but=["scheduler"]),
             **given(logit),
             **given(chain),
             **source.keywords(),
         )
-        # Errors are computed on demand, from a log that may be on the workers.
-        document = result.to_dict()
-        if given(errors):
-            document["std_errors"] = result.std_errors(**given(errors))
-        summary = result.summary(**given(errors))
         if output is not None:
             result.save(output)
-    if json:
-        print(console.json_text(document))
-    else:
-        console.show(summary)
+        asked = given(errors)
+        draw(
+            plot,
+            partial(plot_coefficients, result, **asked),
+            rows=min(len(result.params), MAX_TERMS),
+        )
+        if json:
+            extra = {"std_errors": result.std_errors(**asked)} if asked else {}
+            text = console.json_text(result.to_dict() | extra)
+        else:
+            text = result.summary(**asked)
+    (print if json else console.show)(text)
 
 
 @contextlib.contextmanager
@@ -126,12 +130,12 @@ def _client(scheduler: str | None) -> Iterator[Any]:
         yield None
         return
     try:
-        from distributed import Client
+        distributed = importlib.import_module("distributed")
     except ImportError:
         raise InputError("--scheduler needs Dask: install the extra 'overchoice[dask]'") from None
     try:
         with console.working("Connecting to the scheduler"):
-            client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+            client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {scheduler!r}: {error}") from None
     with client:

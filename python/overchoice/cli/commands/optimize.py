@@ -1,5 +1,6 @@
 """`overchoice optimize`."""
 
+from functools import partial
 from typing import Annotated
 
 from typer import Option
@@ -8,12 +9,15 @@ from overchoice import optimization
 from overchoice._storage import write_atomic
 from overchoice.cli import console, options
 from overchoice.cli.groups import Group
-from overchoice.cli.options import Json, check_destination
+from overchoice.cli.options import Json, Plot, check_destination
+from overchoice.cli.pictures import check_plot, draw
 from overchoice.cli.search import Search
 from overchoice.cli.shelf import CatalogSource, ModelFile, Price
-from overchoice.cli.tables import check_table_format, write_table
+from overchoice.cli.tables import check_table_format, sales_columns, write_table
 from overchoice.cli.wording import Wording
+from overchoice.errors import InputError
 from overchoice.optimization import Assortment
+from overchoice.report import plot_revenue_by_size
 
 EXAMPLES = (
     "optimize fit.json --catalog catalog.csv --price price --max-products 12",
@@ -40,6 +44,7 @@ def optimize(
     output: Annotated[
         str | None, options.output("Write the assortment as .csv, .parquet or .json.")
     ] = None,
+    plot: Plot = None,
     json: Json = False,
     search: Annotated[Search, Group()],
 ) -> None:
@@ -47,22 +52,25 @@ def optimize(
     check_destination(output, model, source.catalog)
     if not _is_json(output):
         check_table_format(output)
+    check_plot(plot, output, model, source.catalog)
+    if plot and not by_size:
+        raise InputError("--plot shows the best revenue at each size, so it needs --by-size")
     chooser, shelf = source.open(model)
     prices, keywords = shelf.prices(price), search.keywords(shelf)
+    curve = None
     with console.working("Searching") as news:
         if by_size:
             curve = optimization.revenue_by_size(chooser, prices, progress=news, **keywords)
-        best = (
-            curve.best
-            if by_size
-            else optimization.optimize(chooser, prices, progress=news, **keywords)
-        )
+            best = curve.best
+            draw(plot, partial(plot_revenue_by_size, curve))
+        else:
+            best = optimization.optimize(chooser, prices, progress=news, **keywords)
     if output is not None:
         _write(output, best, shelf.product)
     if json:
-        print(console.json_text(best.to_dict() | (curve.to_dict() if by_size else {})))
+        print(console.json_text(best.to_dict() | (curve.to_dict() if curve else {})))
         return
-    if by_size:
+    if curve:
         console.show(curve.summary() + "\n")
     notes, blank, table = best.summary(max_rows=_ROWS_SHOWN).partition("\n\n")
     console.show(Wording(vars(search.effort))(notes) + blank + table)
@@ -76,10 +84,5 @@ def _write(path: str, best: Assortment, product: str) -> None:
     if _is_json(path):
         write_atomic(path, console.json_text(best.to_dict()) + "\n")
         return
-    columns = {
-        product: best.products,
-        "price": best.prices.tolist(),
-        "probability": best.probabilities.tolist(),
-        "revenue": (best.prices * best.probabilities).tolist(),
-    }
-    write_table(path, columns)
+    table = sales_columns(best)
+    write_table(path, {product: table.pop("product")} | table)

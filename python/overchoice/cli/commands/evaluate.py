@@ -1,0 +1,67 @@
+"""`overchoice evaluate`."""
+
+from functools import partial
+from typing import Annotated
+
+from overchoice import report
+from overchoice.cli import console, options
+from overchoice.cli.groups import Group
+from overchoice.cli.options import Json, Plot, Threads, check_destination, products
+from overchoice.cli.pictures import check_plot, draw
+from overchoice.cli.shelf import CatalogSource, ModelFile, Price
+from overchoice.cli.tables import check_table_format, sales_columns, write_table
+from overchoice.errors import InputError
+from overchoice.report import Change, Evaluation, Sales
+from overchoice.report.evaluation import warn_if_unobserved
+from overchoice.report.plots import MAX_PRODUCTS
+
+EXAMPLES = (
+    "evaluate fit.json --current A,B,C,D --proposed A,B,E",
+    "evaluate fit.json --catalog catalog.csv --price price --current on_shelf --proposed best.csv",
+)
+
+
+def evaluate(
+    *,
+    model: ModelFile,
+    current: Annotated[
+        list[str] | None,
+        products("Today's assortment; by default every product.", "--current", "--offered"),
+    ] = None,
+    proposed: Annotated[
+        list[str] | None, products("The one to compare it with; without it, today's is scored.")
+    ] = None,
+    source: Annotated[CatalogSource, Group()],
+    price: Price = None,
+    output: Annotated[
+        str | None, options.output("Write the table of products as .csv or .parquet.")
+    ] = None,
+    plot: Plot = None,
+    json: Json = False,
+    threads: Threads = None,
+) -> None:
+    """Compare today's assortment with a proposed one, and see where dropped demand goes."""
+    inputs = model, source.catalog, *(current or ()), *(proposed or ())
+    check_destination(output, *inputs)
+    check_table_format(output)
+    check_plot(plot, output, *inputs)
+    if plot and not proposed:
+        raise InputError("--plot shows where dropped demand goes, so it needs --proposed")
+    chooser, shelf = source.open(model)
+    prices = shelf.prices(price)
+    today = chooser.mask(shelf.named(current, "--current") if current else chooser.products)
+    found: Sales | Evaluation
+    with console.working("Evaluating"):
+        if proposed:
+            other = shelf.named(proposed, "--proposed")
+            found = report.evaluate(chooser, today, other, prices, threads=threads)
+            table = {name: [getattr(row, name) for row in found.changes] for name in Change._fields}
+        else:
+            found = Sales.of(chooser, today, prices, threads=threads)
+            warn_if_unobserved(chooser, today, "the assortment")
+            table = sales_columns(found)
+    if isinstance(found, Evaluation):
+        draw(plot, partial(report.plot_substitution, found), rows=MAX_PRODUCTS)
+    if output is not None:
+        write_table(output, {shelf.product: table.pop("product")} | table)
+    console.show_result(found, as_json=json)
