@@ -11,7 +11,10 @@ target_include_directories(
   PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
          $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
   PRIVATE src)
-target_compile_definitions(overchoice PRIVATE EIGEN_MPL2_ONLY)
+# One alignment for the kernels and for callers, whatever instructions they are compiled for:
+# Eigen allocates differently for each, and vectors cross that boundary.
+set(alignment EIGEN_MAX_ALIGN_BYTES=64)
+target_compile_definitions(overchoice PUBLIC ${alignment} PRIVATE EIGEN_MPL2_ONLY)
 target_link_libraries(overchoice PUBLIC Eigen3::Eigen Threads::Threads)
 
 # Each *.simd.cpp is compiled a second time for AVX2: see src/simd.hpp.
@@ -24,7 +27,8 @@ if(OVERCHOICE_X86_64 AND kernels)
   target_link_libraries(overchoice_avx2 PRIVATE Eigen3::Eigen)
   target_compile_options(overchoice_avx2 PRIVATE "$<IF:$<BOOL:${MSVC}>,/arch:AVX2,-mavx2;-mfma>")
   target_compile_definitions(
-    overchoice_avx2 PRIVATE EIGEN_MPL2_ONLY OVERCHOICE_HAS_AVX2 OVERCHOICE_ISA=avx2 Eigen=EigenAvx2)
+    overchoice_avx2
+    PRIVATE ${alignment} EIGEN_MPL2_ONLY OVERCHOICE_HAS_AVX2 OVERCHOICE_ISA=avx2 Eigen=EigenAvx2)
   set_target_properties(overchoice_avx2 PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
   target_compile_definitions(overchoice PRIVATE OVERCHOICE_HAS_AVX2)
   target_sources(overchoice PRIVATE $<TARGET_OBJECTS:overchoice_avx2>)

@@ -16,7 +16,7 @@ constexpr double kRowSumRounding = 4e-15;
 Absorption::Absorption(Index size)
     : size_(size),
       padded_((size + 3) / 4 * 4),
-      entries_(padded_ * (padded_ + 4)),
+      entries_(Vector::Zero(padded_ * (padded_ + 4))),
       inverse_pivot_(padded_),
       trapped_(padded_) {}
 

@@ -38,7 +38,7 @@ class Absorption {
 
  private:
   Index size_, padded_;
-  std::vector<double> entries_, inverse_pivot_;
+  Vector entries_, inverse_pivot_;
   std::vector<std::uint8_t> trapped_;
 };
 

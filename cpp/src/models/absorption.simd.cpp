@@ -1,12 +1,10 @@
-#include <Eigen/Core>
-
 #include "models/kernels.hpp"
+#include "pack.hpp"
 
 namespace overchoice::OVERCHOICE_ISA {
 namespace {
 
 using Index = std::ptrdiff_t;
-using Pack = Eigen::Array4d;
 using Values = Eigen::Map<Eigen::ArrayXd>;
 using Block = Eigen::Map<Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>, 0,
                          Eigen::OuterStride<>>;
@@ -69,7 +67,7 @@ void load_rows(const Factors& factors, const double* transitions, const double* 
   for (Index i = 0; i < n; ++i) {
     double* row = factors.row(i);
     const double keep = 1.0 - stop[i];
-    scale(transitions + i * n, keep, n, row);
+    for (Index j = 0; j < n; ++j) row[j] = keep * transitions[i * n + j];
     row[factors.padded] = stop[i] + keep * exit[i];
   }
 }

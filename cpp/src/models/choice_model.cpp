@@ -35,7 +35,7 @@ double ChoiceModel::revenue(const Mask& offered, const VectorView& prices) const
   return probabilities(offered).dot(prices);
 }
 
-void ChoiceModel::record(const Batch& batch, Index row, const Vector& probabilities) {
+void ChoiceModel::record(const Batch& batch, Index row, const VectorView& probabilities) {
   const Index n = probabilities.size();
   if (batch.probabilities != nullptr) {
     std::copy_n(probabilities.data(), n, batch.probabilities + row * n);

@@ -35,25 +35,28 @@ GeneralizedMNL::GeneralizedMNL(Vector weights, double overload, double never_buy
 
 void GeneralizedMNL::evaluate_block(const Batch& batch, Executor& /*executor*/) const {
   const Index n = size();
-  Vector shown(n);
+  Vector earnings = weights_, shares;
+  if (batch.revenue != nullptr) earnings.array() *= Eigen::ArrayXd::Map(batch.prices, n);
   for (Index row = 0; row < batch.count; ++row) {
-    const double total =
-        OVERCHOICE_KERNEL(mask_weights)(batch.offered + row * n, weights_.data(), n, shown.data());
+    const std::uint8_t* offered = batch.offered + row * n;
+    const auto [total, earned] =
+        OVERCHOICE_KERNEL(offered_sums)(offered, weights_.data(), earnings.data(), n);
     const auto [buys, leaves] = split(total, overload_);
-    double factor = (1.0 - never_buy_) * buys;
-    if (total > kSmallestPlain && total < kLargestPlain) {
-      factor /= total;
-    } else if (total > 0.0) {
-      shown /= total;
-    }
-    if (batch.probabilities != nullptr) {
-      OVERCHOICE_KERNEL(scale)(shown.data(), factor, n, batch.probabilities + row * n);
+    const double bought = (1.0 - never_buy_) * buys;
+    if (total > kSmallestPlain && total < kLargestPlain && std::isfinite(earned)) {
+      if (batch.revenue != nullptr) batch.revenue[row] = bought * (earned / total);
+      if (batch.probabilities != nullptr) {
+        OVERCHOICE_KERNEL(scale_offered)(offered, weights_.data(), bought / total, n,
+                                         batch.probabilities + row * n);
+      }
+    } else {
+      shares.resize(n);
+      OVERCHOICE_KERNEL(scale_offered)(offered, weights_.data(), 1.0, n, shares.data());
+      if (total > 0.0) shares = shares / total * bought;
+      record(batch, row, shares);
     }
     if (batch.no_purchase != nullptr) {
       batch.no_purchase[row] = std::min(never_buy_ + (1.0 - never_buy_) * leaves, 1.0);
-    }
-    if (batch.revenue != nullptr) {
-      batch.revenue[row] = factor * OVERCHOICE_KERNEL(dot)(shown.data(), batch.prices, n);
     }
   }
 }

@@ -34,13 +34,20 @@ struct DenseRows {
   std::ptrdiff_t rows, columns;
 };
 
+inline constexpr std::ptrdiff_t kProductsAtOnce = 8, kDotsAtOnce = 5;
+
 /// A low-rank chain with each factor scaled so that its column of V sums to one. The factors are
 /// then the states of a chain of their own.
 struct LowRankLayout {
-  const double* into;    ///< (K + 1) × n: Vᵀ, then the arrival
-  const double* out_of;  ///< (K + 1) × n: Uᵀ, then the exit
+  /// Vᵀ, the arrival, Uᵀ, the exit, and kDotsAtOnce rows of zeros.
+  const double* rows;
   std::ptrdiff_t rank, size;
+  std::ptrdiff_t width;  ///< `size`, padded with zeros to a multiple of kProductsAtOnce
   double alpha;
+};
+
+struct OfferedSums {
+  double first, second;
 };
 
 /// Row i becomes (1 − stop_i) times that of the transitions, with its slack.
@@ -62,14 +69,16 @@ OVERCHOICE_DECLARE_KERNEL(void multiply_transposed(const DenseRows& matrix, Span
 /// load_i becomes offered_i · exp(−α (exit_i + load_i))
 OVERCHOICE_DECLARE_KERNEL(void load_to_stop(const double* offered, const double* exit, double alpha,
                                             std::ptrdiff_t size, double* load));
-/// out = weights where offered and 0 elsewhere; returns its sum.
-OVERCHOICE_DECLARE_KERNEL(double mask_weights(const std::uint8_t* offered, const double* weights,
-                                              std::ptrdiff_t size, double* out));
-/// out = factor · values
-OVERCHOICE_DECLARE_KERNEL(void scale(const double* values, double factor, std::ptrdiff_t size,
-                                     double* out));
 OVERCHOICE_DECLARE_KERNEL(double dot(const double* left, const double* right, std::ptrdiff_t size));
-/// `scratch` has 2(n + K + 1) values, and `factors` is of size K.
+
+/// The sums of two arrays over the offered products.
+OVERCHOICE_DECLARE_KERNEL(OfferedSums offered_sums(const std::uint8_t* offered, const double* first,
+                                                   const double* second, std::ptrdiff_t size));
+/// out = factor · values where offered, and 0 elsewhere
+OVERCHOICE_DECLARE_KERNEL(void scale_offered(const std::uint8_t* offered, const double* values,
+                                             double factor, std::ptrdiff_t size, double* out));
+/// `factors` is of size K, `out` has `width` values, and `scratch` starts as
+/// 2(width + K + kDotsAtOnce) zeros.
 OVERCHOICE_DECLARE_KERNEL(void low_rank_probabilities(const LowRankLayout& model,
                                                       const std::uint8_t* offered,
                                                       const Factors& factors, double* scratch,

@@ -40,7 +40,7 @@ class ChoiceModel {
 
  protected:
   /// Fills one row of the batch's outputs from that assortment's choice probabilities.
-  static void record(const Batch& batch, Index row, const Vector& probabilities);
+  static void record(const Batch& batch, Index row, const VectorView& probabilities);
 
  private:
   /// A rough operation count for one assortment, from which tasks are sized.
