@@ -83,6 +83,13 @@ def test_frames_of_every_kind(convert):
     assert log.to_frame().equals(FRAME)
 
 
+def test_a_pandas_category_of_numbers_stays_a_category():
+    frame = long_frame("a*b", "a").to_pandas().astype({"chosen": "category"})
+    log = oc.read_log(frame.assign(size=pd.Categorical([10, 2, None], categories=[10, 2])))
+    assert log.to_frame()["size"].dtype == pl.Enum(["10", "2"])
+    assert log.to_frame()["size"].to_list() == ["10", "2", None]
+
+
 def test_row_numbers_are_not_taken_for_visit_ids():
     with pytest.raises(oc.InputError, match=r"no column 'visit'.*visit="):
         oc.read_log(FRAME.drop("visit").to_pandas().iloc[[4, 0, 2]])

@@ -5,8 +5,8 @@ Feature columns are never touched: the log points into the table.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -14,62 +14,31 @@ import polars as pl
 from overchoice._arrays import Bools, Codes, Floats, Ints, frozen
 from overchoice._core import ids as core
 from overchoice._labels import first_few
-from overchoice.data import flags
 from overchoice.data.features import note_missing
 from overchoice.data.ids import clean_ids, number_labels, positions_in
 from overchoice.data.log import ChoiceLog
 from overchoice.data.numbers import as_floats
 from overchoice.data.problems import Problems, counted, warn
+from overchoice.data.roles import Roles, read_marks
 from overchoice.data.visits import Visits
 from overchoice.errors import InputError
-
-
-@dataclass(frozen=True, kw_only=True)
-class Roles:
-    """Which column of a long table holds what, and the outside option's label."""
-
-    visit: str
-    product: str
-    chosen: str | None
-    available: str | None = None
-    weight: str | None = None
-    outside: Hashable = None
 
 
 def assemble(
     table: pl.DataFrame, roles: Roles, problems: Problems, *, features: Sequence[str], drop: bool
 ) -> ChoiceLog:
-    """The log of `table`, which is used up. `drop` drops multiple choices."""
-    for name in (roles.visit, roles.product):
-        _put(table, clean_ids(table[name]))
-    if table[roles.visit].has_nulls():
-        unnamed = table[roles.visit].is_null()
-        problems.add_rows(f"No visit id in {roles.visit!r}", unnamed, "Fill it in on every row")
-        table = _kept_rows(table, ~unnamed)
-    if table.is_empty():
-        problems.raise_any()
-        raise InputError("the log has no rows")
-    chosen = available = None
-    if roles.chosen is not None:
-        marks = flags.read_flags(table[roles.chosen], timestamps=True)
-        if (
-            marks.max() == flags.UNREADABLE
-            and (named := _named_choices(table, roles, roles.chosen)) is not None
-        ):
-            marks = named
-        chosen = _checked_flags(table, roles.chosen, marks, roles, problems)
-    if roles.available is not None:
-        marks = flags.read_flags(table[roles.available], timestamps=False)
-        available = _checked_flags(table, roles.available, marks, roles, problems)
-
+    """The log of `table`, which is used up. `drop` drops the visits with several choices."""
+    table = _with_clean_ids(table, roles, problems)
+    chosen = _marks(table, roles.chosen, roles, problems)
+    available = _marks(table, roles.available, roles, problems)
     visits = Visits(table[roles.visit])
     picks = visits.places(chosen)
     buyers = visits.at(picks)
     several = np.unique(buyers[1:][buyers[1:] == buyers[:-1]])
     if len(several) and drop:
-        return assemble(
-            _without_visits(table, visits, several), roles, problems, features=features, drop=False
-        )
+        table = _without_visits(table, visits, several)
+        del visits, chosen, available
+        return assemble(table, roles, problems, features=features, drop=False)
     problems.add(
         "Several products chosen",
         visits.ids(several),
@@ -85,46 +54,86 @@ def assemble(
     weights = None if roles.weight is None else _weights(table[roles.weight], visits, problems)
     outside = _outside_code(labels, roles)
     if features:
-        used = (
-            (row_codes >= 0) & (row_codes != outside) & (True if available is None else available)
-        )
+        used = (row_codes >= 0) & (row_codes != outside)
+        used = used if available is None else used & available
         note_missing(table, features, table[roles.visit], "visit", used, problems)
     problems.raise_any()
 
-    offsets, offer_rows, outside_rows = visits.bounds, visits.order, None
-    if outside is not None:
-        is_outside = codes == outside if shown is None else (codes == outside) & shown
-        places = np.flatnonzero(is_outside)
-        outside_rows = np.full(visits.count, -1, dtype=np.int64)
-        outside_rows[visits.at(places)] = visits.rows(places)
-        shown = ~is_outside if shown is None else shown & ~is_outside
-    outside_label = None if outside is None else labels[outside]
-    if shown is not None and not shown.all():
-        places = np.flatnonzero(shown)
-        if not len(places):
-            raise InputError("no visit offers a product: every row is unavailable or outside")
-        offsets, offer_rows = np.searchsorted(places, visits.bounds), visits.rows(places)
-        buyers, picks = buyers[shown[picks]], np.searchsorted(places, picks[shown[picks]])
-        labels, codes = _without_unused(labels, codes[places])
     choices = np.full(visits.count, -1, dtype=np.int32)
-    choices[buyers] = picks - offsets[buyers]
-    return ChoiceLog(
-        offsets=frozen(offsets),
+    choices[buyers] = picks - visits.bounds[buyers]
+    log = ChoiceLog(
+        offsets=frozen(visits.bounds),
         product_codes=frozen(codes),
         choices=frozen(choices),
         products=labels,
         weights=weights,
         table=table,
-        offer_rows=offer_rows,
-        outside_rows=outside_rows,
-        row_visits=None if offer_rows is None else visits.of_rows(),
+        offer_rows=visits.order,
+        row_visits=None if visits.order is None else visits.of_rows(),
         visit_column=roles.visit,
         product_column=roles.product,
         chosen_column=roles.chosen,
         available_column=roles.available,
         weight_column=roles.weight,
-        outside=outside_label,
     )
+    if outside is None and (shown is None or shown.all()):
+        return log
+    return _offers_only(log, visits, labels, shown, outside)
+
+
+def _offers_only(
+    log: ChoiceLog, visits: Visits, labels: pl.Series, shown: Bools | None, outside: int | None
+) -> ChoiceLog:
+    """`log`, in which every row is an offer, without those not `shown` and those of `outside`."""
+    offer = np.ones(log.n_offers, dtype=bool) if shown is None else shown.copy()
+    outside_rows = None
+    if outside is not None:
+        places = np.flatnonzero(offer & (log.product_codes == outside))
+        offer[places] = False
+        outside_rows = np.full(visits.count, -1, dtype=np.int64)
+        outside_rows[visits.at(places)] = visits.rows(places)
+    places = np.flatnonzero(offer)
+    if not len(places):
+        raise InputError("no visit offers a product: every row is unavailable or outside")
+    offsets = np.searchsorted(places, visits.bounds)
+    picks = visits.bounds[:-1] + log.choices
+    bought = (log.choices >= 0) & offer[picks]
+    choices = np.where(bought, np.searchsorted(places, picks) - offsets[:-1], -1)
+    used = np.zeros(len(labels), dtype=bool)
+    used[codes := log.product_codes[places]] = True
+    return replace(
+        log,
+        offsets=frozen(offsets),
+        product_codes=frozen((np.cumsum(used, dtype=np.int32) - 1)[codes]),
+        choices=frozen(choices.astype(np.int32)),
+        products=labels.filter(used),
+        offer_rows=visits.rows(places),
+        outside_rows=outside_rows,
+        row_visits=visits.of_rows() if log.row_visits is None else log.row_visits,
+        outside=None if outside is None else labels[outside],
+    )
+
+
+def _with_clean_ids(table: pl.DataFrame, roles: Roles, problems: Problems) -> pl.DataFrame:
+    for name in (roles.visit, roles.product):
+        _put(table, clean_ids(table[name]))
+    if table[roles.visit].has_nulls():
+        unnamed = table[roles.visit].is_null()
+        problems.add_rows(f"No visit id in {roles.visit!r}", unnamed, "Fill it in on every row")
+        table = _kept_rows(table, ~unnamed)
+    if table.is_empty():
+        problems.raise_any()
+        raise InputError("the log has no rows")
+    return table
+
+
+def _marks(table: pl.DataFrame, name: str | None, roles: Roles, problems: Problems) -> Bools | None:
+    """The yes-or-no column `name`, which is rewritten in the table as 0 and 1."""
+    if name is None:
+        return None
+    marks = read_marks(table, name, roles, problems)
+    _put(table, pl.Series(name, marks.view(np.int8)))
+    return marks
 
 
 def _put(table: pl.DataFrame, column: pl.Series) -> None:
@@ -147,53 +156,6 @@ def _without_visits(table: pl.DataFrame, visits: Visits, dropped: Ints) -> pl.Da
     keep = np.ones(visits.count, dtype=bool)
     keep[dropped] = False
     return _kept_rows(table, pl.Series(keep[visits.of_rows()]))
-
-
-def _named_choices(table: pl.DataFrame, roles: Roles, column: str) -> flags.Flags | None:
-    """The choices as flags, if `column` names one of each visit's own products, or nothing."""
-    if table[column].dtype.is_nested():
-        return None
-    visits, products = table[roles.visit], table[roles.product].cast(pl.String)
-    names = clean_ids(table[column]).cast(pl.String)
-    named = names_a_purchase(names, products, roles.outside)
-    own = (names == products).fill_null(False)
-    pairs = pl.DataFrame({"visit": visits, "name": names})
-    if pairs.filter(named & ~own).join(pairs.filter(own), on=["visit", "name"], how="anti").height:
-        return None
-    # Numbers that name a product only on its own row are more likely quantities.
-    if table[column].dtype.is_numeric() and not (named & ~own).any():
-        return None
-    return own.cast(pl.Int8).to_numpy()
-
-
-def names_a_purchase(choices: pl.Series, labels: pl.Series, outside: Hashable) -> pl.Series:
-    """Where a choice is not blank, `outside`, or a word such as "none" that is no label."""
-    blank = choices.str.to_lowercase().is_in(flags.MISSING_WORDS)
-    declined = blank & ~choices.is_in(labels.unique().implode())
-    if outside is not None:
-        declined |= choices == str(outside)
-    return ~declined.fill_null(True)
-
-
-def _checked_flags(
-    table: pl.DataFrame, name: str, marks: flags.Flags, roles: Roles, problems: Problems
-) -> Bools:
-    """The yes-or-no column `name`, which is rewritten in the table as 0 and 1."""
-    if marks.max() > flags.YES:
-        is_choice, visits = name == roles.chosen, table[roles.visit]
-        blank, odd = marks == flags.MISSING, marks == flags.UNREADABLE
-        problems.add(f"No value in {name!r}", visits.filter(blank), "Fill in 0 or 1")
-        values = {repr(value): value for value in table[name].filter(odd).head(1000).to_list()}
-        problems.add(
-            f"{name!r} holds values such as {first_few(list(values.values())[:3])}",
-            visits.filter(odd),
-            "Use 0/1, true/false or yes/no"
-            + (", or a click time. For numbers of purchases, pass count=" if is_choice else ""),
-        )
-        # An unknown availability counts as available, so that one fault is not reported twice.
-        marks = np.where(blank | odd, np.int8(not is_choice), marks)
-    _put(table, pl.Series(name, marks))
-    return marks.view(np.bool_)
 
 
 def _without_placeholders(visits: Visits, codes: Codes, shown: Bools | None, picks: Ints) -> Bools:
@@ -260,9 +222,3 @@ def _outside_code(labels: pl.Series, roles: Roles) -> int | None:
             "has no rows for it: a visit with nothing chosen is a no-purchase"
         )
     return code
-
-
-def _without_unused(labels: pl.Series, codes: Codes) -> tuple[pl.Series, Codes]:
-    used = np.zeros(len(labels), dtype=bool)
-    used[codes] = True
-    return labels.filter(used), (np.cumsum(used, dtype=np.int32) - 1)[codes]

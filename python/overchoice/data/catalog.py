@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from overchoice._labels import LabelIndex, first_few
-from overchoice.data.assembly import Roles
 from overchoice.data.columns import column_key, find_column
 from overchoice.data.flags import NO, read_flags
 from overchoice.data.ids import clean_ids, positions_in, spread
 from overchoice.data.numbers import as_floats
 from overchoice.data.problems import Problems
+from overchoice.data.roles import Roles
 from overchoice.errors import InputError
 
 

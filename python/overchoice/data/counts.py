@@ -14,6 +14,8 @@ from overchoice.data.numbers import as_floats
 from overchoice.data.problems import Problems
 from overchoice.errors import InputError
 
+MAX_EXPANDED_ROWS = 200_000_000
+
 
 def expand_counts(menus: ChoiceLog, count: str) -> ChoiceLog:
     """One weighted visit for each outcome of each assortment in `menus`, a log with no outcomes.
@@ -58,6 +60,11 @@ def expand_counts(menus: ChoiceLog, count: str) -> ChoiceLog:
     visits = np.concatenate([buyers, declined])
     if not len(visits):
         raise InputError(f"column {count!r} is 0 on every row")
+    if (rows := int(np.bincount(of_rows)[visits].sum())) > MAX_EXPANDED_ROWS:
+        raise InputError(
+            f"these counts make a log of {rows:,} rows, one for each product beside each outcome, "
+            f"and the limit is {MAX_EXPANDED_ROWS:,}; add up the counts of equal assortments"
+        )
     order = np.argsort(visits, kind="stable")
     choices = np.concatenate([bought - menus.offsets[buyers], np.full(len(declined), -1)])[order]
     weights = np.concatenate([counts[offers[bought]], (total - sold)[declined]])[order]

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from overchoice.data.ids import distinct
 
-Flags = NDArray[np.int8]
 NO, YES, MISSING, UNREADABLE = 0, 1, 2, 3
 
 MISSING_WORDS = (
@@ -46,7 +45,7 @@ _NO_TIME = "0000-00-00"  # How MySQL writes a time that was never set.
 _EARLIEST_EPOCH = 10**8
 
 
-def read_flags(column: pl.Series, *, timestamps: bool) -> Flags:
+def read_flags(column: pl.Series, *, timestamps: bool) -> NDArray[np.int8]:
     """NO, YES, MISSING or UNREADABLE for each row.
 
     A column with no explicit no marks only its yeses, so there a blank is a no. With `timestamps`,

@@ -12,6 +12,7 @@ import polars as pl
 
 from overchoice._labels import first_few, plain
 from overchoice.data.columns import match_column
+from overchoice.data.ids import spread
 from overchoice.data.request import Request
 from overchoice.errors import InputError
 
@@ -27,10 +28,14 @@ def from_memory(source: object, request: Request) -> pl.DataFrame:
     pandas = sys.modules.get("pandas")
     if pandas is not None and isinstance(source, pandas.DataFrame):
         columns = _pandas_columns(source, request)
-        return pl.DataFrame([_from_pandas(name, columns[name]) for name in pick(list(columns))])
+        names = pick(list(columns))
+        ids = request.id_columns(names)
+        return pl.DataFrame(
+            [_from_pandas(name, columns[name], is_id=name in ids) for name in names]
+        )
     if isinstance(source, list) and all(isinstance(row, Mapping) for row in source):
-        names = {name: None for row in source for name in row}
-        source = {name: [row.get(name) for row in source] for name in names}
+        keys = {key: None for row in source for key in row}
+        source = {key: [row.get(key) for row in source] for key in keys}
     try:
         if isinstance(source, pl.LazyFrame):
             return source.select(
@@ -79,15 +84,18 @@ def _pandas_columns(frame: pd.DataFrame, request: Request) -> dict[str, Any]:
     return levels | {name: column for name, (_, column) in zip(names, frame.items(), strict=True)}
 
 
-def _from_pandas(name: str, column: pd.Series[Any]) -> pl.Series:
+def _from_pandas(name: str, column: pd.Series[Any], *, is_id: bool) -> pl.Series:
     """One column, with or without pyarrow."""
     dtype: Any = column.dtype
     if isinstance(dtype, np.dtype) and dtype.kind != "O":
         return _from_values(name, column.to_numpy())
     if dtype.name == "category":
-        categories: Any = column.array
-        codes = pl.Series(categories.codes)
-        return _from_pandas(name, categories.categories).gather(codes.replace(-1, None))
+        categorical: Any = column.array
+        levels = _from_pandas(name, categorical.categories, is_id=is_id)
+        if not is_id:  # A category of numbers must not turn into a number, nor lose its order.
+            text = _from_values(name, [str(level) for level in categorical.categories])
+            levels = text.cast(pl.Enum(text.cast(pl.String).unique(maintain_order=True)))
+        return spread(levels, categorical.codes)
     arrow: Any = getattr(column.array, "__arrow_array__", None)
     plain_type = dtype.kind in "biufU" or dtype.name in ("str", "string")
     if arrow and plain_type and importlib.util.find_spec("pyarrow"):

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import polars as pl
 
-from overchoice.data.assembly import Roles
 from overchoice.data.columns import find_column, match_column
 from overchoice.data.files.formats import is_file, read_file
 from overchoice.data.frames import from_memory
 from overchoice.data.problems import Problems
 from overchoice.data.request import Request
+from overchoice.data.roles import Roles
 from overchoice.data.shapes import Availability, availability_columns, from_lists, from_wide
 from overchoice.errors import InputError
 

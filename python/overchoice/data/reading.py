@@ -75,9 +75,10 @@ def read_log(
         InputError: With every problem in the data, or with the option that settles an ambiguity.
     """
     from overchoice.data import loading
-    from overchoice.data.assembly import Roles, assemble
+    from overchoice.data.assembly import assemble
     from overchoice.data.catalog import join_catalog
     from overchoice.data.counts import expand_counts
+    from overchoice.data.roles import Roles
 
     drop = one_of(multiple_choices, "multiple_choices", ("error", "drop")) == "drop"
     optional = {"chosen": chosen, "weight": weight, "offered": offered, "count": count}

@@ -11,11 +11,11 @@ import numpy as np
 import polars as pl
 
 from overchoice._labels import first_few
-from overchoice.data.assembly import Roles, names_a_purchase
 from overchoice.data.columns import column_key, find_column, free_name, match_column
 from overchoice.data.files.cells import trim_text, with_types
 from overchoice.data.ids import clean_ids, distinct, spread
 from overchoice.data.problems import Problems
+from overchoice.data.roles import Roles, names_a_purchase
 from overchoice.errors import InputError
 
 Availability = str | Sequence[str] | Mapping[Hashable, str]
@@ -49,11 +49,11 @@ def from_lists(
     sizes = lists.list.len().fill_null(0)
     listed = [lists]
     for column in table.drop(offered, roles.visit, *filter(None, [roles.chosen])):
-        if isinstance(column.dtype, pl.List | pl.Array) or (
-            column.dtype == pl.String and separator
-        ):
+        nested = isinstance(column.dtype, pl.List | pl.Array)
+        # Any text is a list of one item, so text must show a longer list to count as lists.
+        if nested or (column.dtype == pl.String and separator and (sizes > 1).any()):
             parts = _as_lists(column, separator)
-            if (parts.list.len().fill_null(0) == sizes).all() and (sizes > 1).any():
+            if (parts.list.len().fill_null(0) == sizes).all():
                 listed.append(parts)
     names = [column.name for column in listed]
     # A visit that was offered nothing keeps one row, with no product.
