@@ -36,6 +36,9 @@ LEAST_OUTCOMES = 30
 LEAST_PAST_PEAK = 50
 # Visits further out than this many peaks count as this far, so that a few cannot carry the trend.
 _FURTHEST = 4.0
+# The fit with both γ and the share often has a long flat ridge. Leaving it early can only
+# understate the evidence for overload.
+_STEPS = 50
 
 _CAUSE = (
     "If the seller picked the sets, this log cannot prove cause: whatever led to showing more may "
@@ -78,7 +81,7 @@ def diagnose(
             "mnl": fit(visits, "mnl", **options),
             "gmnl": fit(visits, "gmnl", **options),
             "mnl_never_buy": fit(visits, "mnl", never_buy=True, **options),
-            "gmnl_never_buy": fit(visits, "gmnl", never_buy=True, **options),
+            "gmnl_never_buy": fit(visits, "gmnl", never_buy=True, max_iterations=_STEPS, **options),
         }
     rates = {name: _purchase_rates(visits, found) for name, found in fits.items()}
     full = fits["gmnl_never_buy"]
