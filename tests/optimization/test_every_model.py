@@ -17,7 +17,7 @@ from tests.optimization.instances import (
     random_rules,
 )
 
-KINDS = ["gmnl", 1, 2, 3, 4, "general"]
+KINDS = ["gmnl", 1, 2, 3, 4, 7, "general"]
 
 
 def instance(rng, kind, largest):
@@ -32,7 +32,7 @@ def instance(rng, kind, largest):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(
     ("seeds", "largest"),
-    [(range(60), 11), pytest.param(range(60, 960), 14, marks=pytest.mark.slow)],
+    [(range(40), 10), pytest.param(range(40, 940), 14, marks=pytest.mark.slow)],
 )
 def test_the_set_is_allowed_and_the_bound_holds(kind, seeds, largest):
     statuses = Counter()

@@ -6,7 +6,9 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 
 import overchoice as oc
 from overchoice.optimization import _request
@@ -33,6 +35,15 @@ def test_a_memory_limit_ends_the_search(name):
     answer = oc.optimize(**endless_search(name), memory_limit=32_000)
     assert (answer.status, answer.limit) == ("limit", "memory_limit")
     assert "a larger memory_limit" in answer.summary()
+
+
+def test_many_rows_and_no_time_still_give_a_useful_set():
+    rng = np.random.default_rng(0)
+    model = oc.GeneralizedMNL(rng.lognormal(-5, 1, 200), 0.5)
+    rivals = np.array([rng.permutation(200) < 2 for _ in range(600)])
+    answer = oc.optimize(model, constraints=LinearConstraint(rivals, ub=1), time_limit=0)
+    assert (rivals.astype(int) @ answer.mask <= 1).all()
+    assert answer.revenue > 0.3 * answer.upper_bound
 
 
 def test_auto_has_a_time_limit_of_its_own(monkeypatch):

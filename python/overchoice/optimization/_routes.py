@@ -28,6 +28,8 @@ FPTAS_EPSILON = 0.05
 _FEW_PRODUCTS = 24
 # With more than this, branching on a general chain rarely moves its bound.
 _BRANCHING_PRODUCTS = 200
+# Cells multiply with the rank, so a small chain of high rank is sooner solved as a general one.
+_HIGH_RANK, _DENSE_PRODUCTS = 6, 50
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,9 @@ def _low_rank(model: LowRankMarkovChain, method: str, rules: Rules) -> list[Stag
         return [Stage(method, low_rank_search.exact, model, first_cell_only=True)]
     loose = method == "auto" and rules.n_free > _FEW_PRODUCTS
     epsilon = AUTO_LOW_RANK_EPSILON if loose else OPTIMAL_GAP
+    if model.rank >= _HIGH_RANK and model.n_products <= _DENSE_PRODUCTS:
+        dense = GeneralizedMarkovChain(model.arrival, model.transitions, model.alpha)
+        return [Stage("exact", chain_search.exact, dense, epsilon)]
     return [Stage("exact", low_rank_search.exact, model, epsilon)]
 
 
@@ -105,6 +110,7 @@ def _chain(model: GeneralizedMarkovChain, method: str, rules: Rules, timed: bool
     exact = Stage("exact", chain_search.exact, model)
     if method != "auto":
         return [local if method == "local" else exact]
-    if rules.n_free <= _BRANCHING_PRODUCTS:
+    unlimited = not (len(rules.rows) or rules.min_products or rules.max_products < model.n_products)
+    if rules.n_free <= _FEW_PRODUCTS or (model.alpha == 0 and unlimited):
         return [exact]
-    return [local, exact] if timed else [local]
+    return [local, exact] if timed or rules.n_free <= _BRANCHING_PRODUCTS else [local]

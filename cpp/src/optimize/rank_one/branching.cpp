@@ -5,6 +5,7 @@
 #include <optional>
 #include <utility>
 
+#include "optimize/rank_one/hull.hpp"
 #include "optimize/rank_one/row_rounding.hpp"
 
 namespace overchoice::rank_one {
@@ -31,7 +32,7 @@ class Tree {
         settings_(settings),
         executor_(executor),
         monitor_(settings),
-        relaxation_(catalog, constraints, executor) {}
+        relaxation_(catalog, constraints, monitor_, executor) {}
 
   Solution run(const std::function<double()>& second_bound) {
     double cap = kInfinity;
@@ -83,6 +84,9 @@ class Tree {
       if (decisions[j] == Decision::kIn) node.taken.push_back(j);
       if (decisions[j] == Decision::kFree) node.free.push_back(j);
     }
+    // In case time runs out before the first linear program is solved.
+    const Relaxation without_rows = relax(catalog_, Problem(catalog_, constraints_));
+    if (without_rows.earns) node.bound = std::exp(without_rows.log_bound);
     return node;
   }
 

@@ -33,15 +33,16 @@ Columns make_columns(const Catalog& catalog, const Matrix& rows, const Vector& s
 }  // namespace
 
 RowRelaxation::RowRelaxation(const Catalog& catalog, const Constraints& constraints,
-                             Executor& executor)
+                             const Monitor& monitor, Executor& executor)
     : catalog_(catalog),
+      monitor_(monitor),
       size_row_(constraints.rows.rows()),
       weight_row_(size_row_ + 1),
       scales_(row_scales(catalog, constraints.rows)),
       lower_(scales_.size()),
       upper_(scales_.size()),
       columns_(make_columns(catalog, constraints.rows, scales_)),
-      simplex_(columns_, scales_.size(), executor),
+      simplex_(columns_, scales_.size(), monitor, executor),
       costs_(Vector::Zero(catalog.size)) {
   lower_ << constraints.lower, static_cast<double>(constraints.min_products), -kInfinity;
   upper_ << constraints.upper, static_cast<double>(constraints.max_products), kInfinity;
@@ -135,7 +136,7 @@ void RowRelaxation::climb(Node& node, double enough) {
   for (int round = 0; round < kMaxSlopes && node.bound > enough; ++round) {
     double slope = break_even(point_);
     node.slope = line_.slope;
-    if (settled(slope)) return;
+    if (settled(slope) || monitor_.out_of_time()) return;
     (line_.slope > slope ? light : heavy) = point_;
     if (light && heavy) {
       const double span = heavy->totals.weight - light->totals.weight;

@@ -27,7 +27,8 @@ class RowRelaxation {
     Totals totals;
   };
 
-  RowRelaxation(const Catalog& catalog, const Constraints& constraints, Executor& executor);
+  RowRelaxation(const Catalog& catalog, const Constraints& constraints, const Monitor& monitor,
+                Executor& executor);
 
   /// Lowers the node's bound, to −∞ if it holds no set, and stops early at `enough`.
   void solve(Node& node, double enough);
@@ -50,6 +51,7 @@ class RowRelaxation {
   void bound_loss(Node& node, double enough);
 
   const Catalog& catalog_;
+  const Monitor& monitor_;
   Index size_row_, weight_row_;
   Vector scales_, lower_, upper_;
   Columns columns_;

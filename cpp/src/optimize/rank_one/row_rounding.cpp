@@ -34,6 +34,15 @@ void Rounding::fill(const std::vector<double>& levels, bool thorough) {
       others.emplace_back(std::abs(relaxation_.reduced_cost(j)) / catalog_.weights[j], j);
     }
   }
+  if (thorough && (used_ - relaxation_.upper()).maxCoeff() > kIntegral) {
+    // These products alone overflow a row, as when time cut the solve short. Let them compete.
+    while (products_.size() > node_.taken.size()) {
+      others.emplace_back(-1.0 - catalog_.value(products_.back()), products_.back());
+      columns_.add_to(used_, products_.back(), -1.0);
+      products_.pop_back();
+    }
+    totals_ = catalog_.add({}, products_);
+  }
   std::sort(others.begin(), others.end());
 
   const Vector &lower = relaxation_.lower(), &upper = relaxation_.upper();

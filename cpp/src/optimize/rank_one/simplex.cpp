@@ -11,10 +11,11 @@ constexpr double kSmallestPivot = 1e-9;
 
 }  // namespace
 
-Simplex::Simplex(const Columns& columns, Index rows, Executor& executor)
+Simplex::Simplex(const Columns& columns, Index rows, const Monitor& monitor, Executor& executor)
     : columns_(columns),
       products_(static_cast<Id>(columns.size())),
       rows_(rows),
+      monitor_(monitor),
       executor_(executor),
       is_free_(products_, 0),
       at_upper_(products_ + rows, 0),
@@ -48,11 +49,11 @@ double Simplex::solve(const Vector& costs) {
       const double outside = levels_[row] - limits(basis_[row]).clamp(levels_[row]);
       if (std::abs(outside) > std::abs(excess)) std::tie(worst, excess) = std::tuple(row, outside);
     }
-    if (worst < 0 || round > 50 + 10 * rows_) break;
+    executor_.checkpoint();
+    if (worst < 0 || round > 50 + 10 * rows_ || (round > 4 && monitor_.out_of_time())) break;
     const Outcome outcome = pivot(worst, excess);
     if (outcome == Outcome::kInfeasible) return -kInfinity;
     if (outcome == Outcome::kStuck) break;
-    if (round % 8 == 7) executor_.checkpoint();
   }
   if (!multipliers_.allFinite()) {
     reset_basis();
@@ -95,6 +96,24 @@ void Simplex::reset_basis() {
   pivots_ = 0;
 }
 
+/// Multiplies `totals_`. Most rows are slack, and their columns of the inverse are unit vectors.
+void Simplex::apply_inverse(Vector& result) {
+  result.setZero();
+  tight_.clear();
+  for (Id row = 0; row < rows_; ++row) {
+    if (const Id place = row_of_[products_ + row]; place != kNonbasic) {
+      result[place] = -totals_[row];
+    } else if (totals_[row] != 0.0) {
+      tight_.push_back(row);
+    }
+  }
+  for (Index place = 0; place < rows_; ++place) {
+    double sum = 0.0;
+    for (const Id row : tight_) sum += inverse_(place, row) * totals_[row];
+    result[place] += sum;
+  }
+}
+
 /// Every variable has two finite limits, so any basis is dual feasible once the nonbasic variables
 /// sit at the limit that their reduced cost asks for.
 void Simplex::price(const Vector& costs) {
@@ -113,7 +132,7 @@ void Simplex::price(const Vector& costs) {
     const double level = at_upper_[variable] ? range.high : range.low;
     if (level != 0.0) add_to(totals_, variable, -level);
   }
-  levels_.noalias() = inverse_.lazyProduct(totals_);
+  apply_inverse(levels_);
 }
 
 /// Sends the basic variable of `row`, which is `excess` past a limit, to that limit. Variables
@@ -150,7 +169,7 @@ Simplex::Outcome Simplex::pivot(Index row, double excess) {
 
   totals_.setZero();
   add_to(totals_, entering, 1.0);
-  column_.noalias() = inverse_.lazyProduct(totals_);
+  apply_inverse(column_);
   inverse_.row(row) /= column_[row];
   for (Index other = 0; other < rows_; ++other) {
     if (other != row && column_[other] != 0.0) {

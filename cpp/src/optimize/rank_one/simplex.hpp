@@ -54,12 +54,13 @@ class Columns {
 class Simplex {
  public:
   /// Rows should be scaled to coefficients of at most 1.
-  Simplex(const Columns& columns, Index rows, Executor& executor);
+  Simplex(const Columns& columns, Index rows, const Monitor& monitor, Executor& executor);
 
   /// Sets the products that may be above zero, and the row limits, which must be finite.
   void restrict(const Ids& free, const Vector& lower, const Vector& upper);
 
-  /// An upper bound on Σ costs[j] x_j, or −∞ if no x is feasible. `costs` is by product.
+  /// An upper bound on Σ costs[j] x_j, or −∞ if no x is feasible. `costs` is by product. Past the
+  /// time limit it gives up early, with a weaker bound.
   double solve(const Vector& costs);
 
   /// The last solve's x_j, and what forcing x_j against the sign of this takes off its bound.
@@ -80,6 +81,7 @@ class Simplex {
   void add_to(Vector& totals, Id variable, double times) const;
 
   void reset_basis();
+  void apply_inverse(Vector& result);
   void price(const Vector& costs);
   Outcome pivot(Index row, double excess);
   double dual_bound(const Vector* costs, const Vector& multipliers);
@@ -87,12 +89,13 @@ class Simplex {
   const Columns& columns_;
   Id products_;
   Index rows_;
+  const Monitor& monitor_;
   Executor& executor_;
   Ids free_, variables_;
   std::vector<std::uint8_t> is_free_, at_upper_;
   Vector lower_, upper_;
 
-  Ids basis_, row_of_;
+  Ids basis_, row_of_, tight_;
   Matrix inverse_;
   Index pivots_ = 0;
   Vector levels_, multipliers_, reduced_;
