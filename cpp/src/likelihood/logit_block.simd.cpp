@@ -8,35 +8,38 @@
 
 #include "likelihood/logit_block.hpp"
 
-#include <Eigen/Core>
+#include "pack.hpp"
 
 namespace overchoice::OVERCHOICE_ISA {
 namespace {
 
 using Index = std::ptrdiff_t;
-using Pack = Eigen::Array4d;
 using Column = Eigen::Map<Eigen::ArrayXd>;
 using ConstColumn = Eigen::Map<const Eigen::ArrayXd>;
 
-constexpr Index kLanes = 4;
+constexpr Index kStride = 4 * kLanes;  // Two cache lines.
 constexpr Index kTile = LogitBlock::kTile;
+constexpr Index kSlack = LogitBlock::kSlack;
 // Utilities within this range need no shift before exp.
 constexpr double kPlainUtility = 100;
 // Caps on log W and on |d|, which keep every product of them finite and clear of denormals.
 constexpr double kMaxLogWeight = 150;
 constexpr double kMaxLogOdds = 300;
 
-EIGEN_ALWAYS_INLINE Pack load(const double* from) { return Eigen::Map<const Pack>(from); }
-
-EIGEN_ALWAYS_INLINE void store(double* to, const Pack& values) { Eigen::Map<Pack>{to} = values; }
-
 EIGEN_ALWAYS_INLINE Index larger(Index a, Index b) { return a > b ? a : b; }
 EIGEN_ALWAYS_INLINE Index smaller(Index a, Index b) { return a < b ? a : b; }
 
-/// Ones in the first `count` lanes and zeros after; `count` may be any number.
-EIGEN_ALWAYS_INLINE Pack first_lanes(Index count) {
-  static constexpr double kStep[] = {1, 1, 1, 1, 0, 0, 0, 0};
-  return load(kStep + kLanes - smaller(larger(count, 0), kLanes));
+/// Ones and then zeros, so that `kSlack` entries from `ones_for(count)` on have `count` ones.
+struct Step {
+  double values[2 * kSlack] = {};
+  constexpr Step() {
+    for (Index i = 0; i < kSlack; ++i) values[i] = 1;
+  }
+};
+constexpr Step kStep;
+
+EIGEN_ALWAYS_INLINE const double* ones_for(Index count) {
+  return kStep.values + kSlack - smaller(count, kSlack);
 }
 
 class Pass {
@@ -44,13 +47,13 @@ class Pass {
   explicit Pass(const LogitBlock& block) : b_(block) {
     Index largest = 0;
     for (Index t = 0; t < b_.visits; ++t) largest = larger(largest, size(t));
-    span_ =
-        smaller(smaller(largest, 2 * b_.rows / b_.visits + kLanes), LogitBlock::kSlack - kLanes);
+    span_ = smaller(smaller(largest, 2 * b_.rows / b_.visits + kLanes), kSlack - kLanes);
   }
 
   void run() {
     find_utilities();
     weigh_offers();
+    sum_weights();
     score_visits();
     add_gradient();
     write_detail();
@@ -78,6 +81,16 @@ class Pass {
     }
   }
 
+  /// Calls `use(row, inside)` for packs of rows that cover visit `t`; `inside` is 0 past its end.
+  template <class Use>
+  EIGEN_ALWAYS_INLINE void for_packs(Index t, const Use& use) const {
+    const Index first = begin(t), count = size(t);
+    const double* inside = ones_for(count);
+    Index i = 0;
+    for (; i < span_; i += kLanes) use(first + i, load(inside + i));
+    for (; i < count; i += kLanes) use(first + i, load(ones_for(count - i)));
+  }
+
   /// rows[i] = scale[t] * weight[i] for each row i of each visit t.
   void scale_by_visit(const double* scale, double* rows) const {
     for (Index t = 0; t < b_.visits; ++t) {
@@ -92,7 +105,7 @@ class Pass {
     const Index rows = b_.rows, count = b_.dense_count;
     const double* beta = b_.parameters;
     Index i = 0;
-    for (; i + 4 * kLanes <= rows; i += 4 * kLanes) {
+    for (; i + kStride <= rows; i += kStride) {
       Pack sum[4] = {Pack::Zero(), Pack::Zero(), Pack::Zero(), Pack::Zero()};
       for (Index k = 0; k < count; ++k) {
         const double* x = b_.dense[k] + i;
@@ -105,16 +118,17 @@ class Pass {
       for (Index k = 0; k < count; ++k) sum += beta[k] * b_.dense[k][i];
       utility_[i] = sum;
     }
-    store(utility_ + rows, Pack::Zero());
+    for (Index past = 0; past < kStride; past += kLanes)
+      store(utility_ + rows + past, Pack::Zero());
     for_sparse(0, rows, [&](Index row, Index k, double x) { utility_[row] += beta[k] * x; });
   }
 
-  /// Takes each visit's largest utility out of its utilities.
+  /// Takes each visit's largest utility out of its utilities, and floors what is left.
   void shift_utilities() {
     for (Index t = 0; t < b_.visits; ++t) {
       Column utilities(utility_ + begin(t), size(t));
       shift_[t] = size(t) > 0 ? utilities.maxCoeff() : 0;
-      utilities -= shift_[t];
+      utilities = (utilities - shift_[t]).max(-kMaxLogOdds);
     }
   }
 
@@ -122,23 +136,26 @@ class Pass {
     Pack largest = Pack::Zero();
     for (Index i = 0; i < b_.rows; i += kLanes) largest = largest.max(load(utility_ + i).abs());
     shifted_ = largest.maxCoeff() > kPlainUtility;
-    if (shifted_) shift_utilities();
-    for (Index i = 0; i < b_.rows; i += 2 * kLanes) {
-      // Memory would stand idle during the exponentials, so the next block is fetched meanwhile.
-      for (Index k = 0; k < b_.dense_count; ++k) Eigen::internal::prefetch(b_.upcoming[k] + i);
-      store(weight_ + i, load(utility_ + i).max(-kMaxLogOdds).exp());
-      store(weight_ + i + kLanes,
-            load(utility_ + i + kLanes).max(-kMaxLogOdds).min(kPlainUtility).exp());
-    }
     for (Index t = 0; t < b_.visits; ++t) {
-      const Index first = begin(t), count = size(t), end = larger(span_, count);
+      chosen_utility_[t] = utility_[begin(t) + larger(b_.choices[t], 0)];
+    }
+    if (shifted_) shift_utilities();
+    for (Index i = 0; i < b_.rows; i += kStride) {
+      // Memory would stand idle now, so half of the next block is fetched. The gradient's loop
+      // fetches the other half.
+      for (Index k = 0; k < b_.dense_count; ++k) Eigen::internal::prefetch(b_.upcoming[k] + i / 2);
+      double weights[kStride];  // Local, so that the compiler knows it overlaps nothing.
+      for (Index j = 0; j < kStride; ++j) weights[j] = bounded_exp(utility_[i + j]);
+      for (Index j = 0; j < kStride; j += kLanes) store(weight_ + i + j, load(weights + j));
+    }
+  }
+
+  void sum_weights() {
+    for (Index t = 0; t < b_.visits; ++t) {
       Pack sum = Pack::Zero();
-      for (Index i = 0; i < end; i += kLanes) {
-        sum += first_lanes(count - i) * load(weight_ + first + i);
-      }
+      for_packs(t, [&](Index i, const Pack& inside) { sum += inside * load(weight_ + i); });
       total_[t] = sum.sum();
       bought_[t] = double(b_.choices[t] >= 0);
-      chosen_utility_[t] = utility_[first + larger(b_.choices[t], 0)];
       count_[t] = b_.weights ? b_.weights[t] : 1.0;
     }
     for (double* array : {total_, bought_, chosen_utility_, count_, shift_}) {
@@ -166,8 +183,7 @@ class Pass {
       const Pack outcome = y * buyers * p + left * leaving, inverse = outcome.inverse();
       const Pack past_cap =
           y * (d + kMaxLogOdds).min(0.0) - odds_tail * left * (d - kMaxLogOdds).max(0.0);
-      value += count *
-               (y * (load(chosen_utility_ + t) - log_total) + leaves * (outcome.log() + past_cap));
+      value += count * (y * (load(chosen_utility_ + t) - a) + leaves * (outcome.log() + past_cap));
 
       // h is the log-probability of buying or of leaving, as a function of d and the share.
       const Pack sign = leaves * (y - left);
@@ -218,7 +234,8 @@ class Pass {
       const double* x = b_.dense[k];
       Pack sum[4] = {Pack::Zero(), Pack::Zero(), Pack::Zero(), Pack::Zero()};
       Index i = 0;
-      for (; i + 4 * kLanes <= b_.rows; i += 4 * kLanes) {
+      for (; i + kStride <= b_.rows; i += kStride) {
+        Eigen::internal::prefetch(b_.upcoming[k] + (b_.rows + i) / 2);
         for (Index j = 0; j < 4; ++j) {
           sum[j] += load(x + i + j * kLanes) * load(residual_ + i + j * kLanes);
         }
@@ -286,12 +303,11 @@ class Pass {
       double* sums = visit_sum(k);
       const Index stride = b_.row_stride;
       for (Index t = 0; t < b_.visits; ++t) {
-        const Index first = begin(t), count = size(t), end = larger(span_, count);
         Pack sum[kTile] = {Pack::Zero(), Pack::Zero(), Pack::Zero()};
-        for (Index i = 0; i < end; i += kLanes) {
-          const Pack factor = first_lanes(count - i) * load(mix + first + i);
-          for (Index j = 0; j < kTile; ++j) sum[j] += factor * load(x + j * stride + first + i);
-        }
+        for_packs(t, [&](Index i, const Pack& inside) {
+          const Pack factor = inside * load(mix + i);
+          for (Index j = 0; j < kTile; ++j) sum[j] += factor * load(x + j * stride + i);
+        });
         for (Index j = 0; j < kTile; ++j) sums[j * b_.visit_stride + t] = sum[j].sum();
       }
     }
