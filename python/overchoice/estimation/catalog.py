@@ -44,7 +44,9 @@ class KnownProducts:
     def beside(cls, log: ChoiceLog, offers: Offers, formula: Formula) -> KnownProducts:
         """For a log whose `offers` have been taken already."""
         is_offered = np.zeros(log.n_products, dtype=bool)
-        is_offered[log.product_codes] = True
+        for codes in np.split(log.product_codes, [_FIRST_ROWS]):
+            if not is_offered.all():
+                is_offered[codes] = True
         offered = np.flatnonzero(is_offered)
         if len(offered) > MAX_KNOWN_PRODUCTS:
             return cls(None, {})
@@ -80,6 +82,12 @@ class KnownProducts:
             if all(values.setdefault(label, value) == value for label, value in pairs):
                 columns[name] = [values[label] for label in ordered]
         return KnownProducts(ordered, columns)
+
+    def as_columns(self, product_column: str) -> dict[str, list[Any]] | None:
+        if self.labels is None:
+            return None
+        columns = {product_column: self.labels, **self.columns}
+        return {name: list(values) for name, values in columns.items()}
 
     def varying(self, formula: Formula) -> list[str]:
         """The formula's columns that the log does not determine."""

@@ -116,8 +116,8 @@ class Encoding:
         return np.concatenate([np.arange(0), *map(self.positions_of, self.blocks)])
 
     def names_at(self, positions: Ints) -> list[str]:
-        """The names of these columns of `Features`, in the formula's order."""
-        return [self.names[i] for i in np.flatnonzero(np.isin(self.positions, positions))]
+        """The names of these columns of `Features`."""
+        return [self.names[i] for i in np.argsort(self.positions)[positions]]
 
     def is_indicator(self, block: Block) -> bool:
         return all(factor in self.levels for factor, _ in block.coding)

@@ -171,7 +171,7 @@ class Estimator:
 
     def mnl(self) -> Maximum:
         size = self.tally.n_offers / (self.tally.n_purchases + self.tally.n_no_purchases)
-        start = self.level * math.log(self.odds / size)
+        start = np.where(self.level, math.log(self.odds / size), 0.0)
         return self._finish(Free(), self._search(Free(), [start]))
 
     def _starts(self, mnl: Floats, free: Free) -> list[Floats]:
@@ -195,10 +195,12 @@ class Estimator:
         starts += [peak.parameters for peak in nested if peak is not mnl]
         best = self._finish(free, self._search(free, starts))
         floor = self._highest(nested)
-        if best.status == "unfinished" and best.value < floor.value:
-            return replace(floor, status="unfinished")
-        # In a tie the simpler model wins, which puts a parameter on its boundary exactly.
-        return self._highest([floor, best] if best.status != "unfinished" else [best])
+        if best.status == "unfinished":
+            return replace(max(best, floor, key=lambda peak: peak.value), status="unfinished")
+        # In a tie the simpler model wins, which puts a parameter on its boundary exactly. A tie
+        # with a point well inside is another matter: the log cannot tell the two apart.
+        inside = min(best.parameters[OVERLOAD] * self.odds, best.parameters[NEVER_BUY]) > 0.01
+        return self._highest([best, floor] if inside else [floor, best])
 
     def alternating(self, mnl: Maximum, free: Free) -> list[Maximum]:
         """The paper's Algorithm 1: the best γ for the coefficients, then the reverse, and again."""

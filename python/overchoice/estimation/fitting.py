@@ -85,7 +85,12 @@ def fit(
     if method == "alternating" and model != "gmnl":
         raise InputError(f'method="alternating" is for "gmnl", not for {model!r}')
 
-    chain_options = {"rank": rank, "alpha": alpha, "penalty": penalty, "starts": starts}
+    chain_options: dict[str, Any] = {
+        "rank": rank,
+        "alpha": alpha,
+        "penalty": penalty,
+        "starts": starts,
+    }
     if model in CHAINS:
         from overchoice.estimation.chains import fit_chain
 

@@ -102,11 +102,11 @@ class Formula:
 
 def _merged(pieces: list[dict[str, bool]]) -> list[dict[str, bool]]:
     """Join each piece with the same one times a category's contrasts, as its full coding."""
-    for small, large in itertools.permutations(pieces, 2):
+    for large, small in itertools.permutations(pieces, 2):
         extra = large.keys() - small.keys()
         if len(extra) == 1 and large == small | dict.fromkeys(extra, True):
             joined = small | dict.fromkeys(extra, False)
-            return _merged([joined if p is small else p for p in pieces if p is not large])
+            return _merged([joined if p is large else p for p in pieces if p is not small])
     return pieces
 
 

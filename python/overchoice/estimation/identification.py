@@ -9,7 +9,8 @@ from scipy import linalg
 
 from overchoice._arrays import Floats, Ints
 from overchoice._labels import first_few
-from overchoice.errors import ConvergenceWarning, DataWarning, InputError
+from overchoice.data.problems import warn
+from overchoice.errors import ConvergenceWarning, InputError
 from overchoice.estimation.encoding import Encoding
 from overchoice.estimation.maximize import Free, Maximum
 from overchoice.estimation.offers import names_product
@@ -116,7 +117,7 @@ def check_magnitudes(encoding: Encoding, sums: Floats) -> None:
 def _loose_names(encoding: Encoding, loose: Ints) -> str:
     width = len(encoding.names)
     shapes = [name for k, name in enumerate(("overload", "never_buy"), width) if k in loose]
-    return first_few([*shapes, *encoding.names_at(loose)])
+    return first_few([*shapes, *encoding.names_at(loose[loose < width])])
 
 
 def check_mnl(encoding: Encoding, mnl: Maximum, free: Free) -> None:
@@ -145,10 +146,8 @@ def warn_unless_maximum(encoding: Encoding, best: Maximum, limit: int, method: s
             stacklevel=4,
         )
     elif best.status == "unbounded":
-        warnings.warn(
+        warn(
             f"the log does not identify {_loose_names(encoding, best.loose)}: other values fit it "
             "as well. The log-likelihood holds, but do not read these estimates. Add visits with "
-            "other sets, or fit a simpler model",
-            DataWarning,
-            stacklevel=4,
+            "other sets, or fit a simpler model"
         )

@@ -60,7 +60,6 @@ class LogitFit(Fit):
     Attributes:
         method: "joint" or "alternating".
         ridge: The strength of the penalty on the coefficients.
-        outside: The label of the log's outside option, or None.
     """
 
     def __init__(
@@ -76,6 +75,7 @@ class LogitFit(Fit):
     ) -> None:
         super().__init__(**common)
         self.method, self.ridge, self.outside = method, ridge, outside
+        self.product_column = encoding.formula.product_column
         self._encoding, self._findings, self._path = encoding, findings, path
         reported = reported_parameters(
             encoding, overload=self.name == "gmnl", never_buy="never_buy" in self._params
@@ -101,6 +101,10 @@ class LogitFit(Fit):
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_findings": self._kept_findings()}
+
+    @property
+    def catalog(self) -> dict[str, list[Any]] | None:
+        return self._findings.known.as_columns(self.product_column)
 
     @property
     def overload(self) -> float:
@@ -163,10 +167,13 @@ class LogitFit(Fit):
         """Wald intervals from `std_errors`, cut to the range that γ and the share can take."""
         if not 0 < real_number(level, "level") < 1:
             raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
+        return self._intervals(self.std_errors(kind, cluster), level)
+
+    def _intervals(self, errors: dict[str, float], level: float) -> dict[str, tuple[float, float]]:
         reach = -NormalDist().inv_cdf((1 - level) / 2)
         bounds = {"overload": (0.0, math.inf), "never_buy": (0.0, 1.0)}
         intervals = {}
-        for term, error in self.std_errors(kind, cluster).items():
+        for term, error in errors.items():
             value, (low, high) = self._params[term], bounds.get(term, (-math.inf, math.inf))
             intervals[term] = max(value - reach * error, low), min(value + reach * error, high)
         return intervals
@@ -275,9 +282,15 @@ class LogitFit(Fit):
             ]
         return details
 
-    def _estimates(self) -> list[list[str]]:
-        errors, intervals = self.std_errors(), self.intervals()
-        rows = [["term", "estimate", "std. error", "95% low", "95% high"]]
+    def summary(self, kind: str = "hessian", cluster: Any = None) -> str:
+        """The fit and its estimates as text, with errors as `std_errors` takes these arguments."""
+        return self._text(self._estimates(kind, cluster))
+
+    def _estimates(self, kind: str = "hessian", cluster: Any = None) -> list[list[str]]:
+        errors = self.std_errors(kind, cluster)
+        intervals = self._intervals(errors, 0.95)
+        which = "clustered" if cluster is not None else "robust" if kind == "robust" else "std."
+        rows = [["term", "estimate", f"{which} error", "95% low", "95% high"]]
         for term, value in self._params.items():
             rows.append([term, *(f"{x:.5g}" for x in (value, errors[term], *intervals[term]))])
         return rows

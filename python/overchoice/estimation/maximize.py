@@ -23,6 +23,7 @@ SETTLED = 1e-5
 # A gain this small, for each visit, is too close to rounding for a trust region to judge.
 _FLAT = 1e-11
 _SINGULAR = 1e-13
+_DAMPING = 1e-7
 _BLIND_STEPS = 4
 _MAX_SHARE = 1 - 1e-9
 # Zero is a stationary point of a square, so a climb starts at least this far from it.
@@ -55,7 +56,7 @@ class Maximum:
     status: Literal["converged", "unbounded", "unfinished"]
     """Unbounded means that the likelihood has leveled off along a line that does not end."""
     loose: Ints
-    """The parameters that move along that line."""
+    """The parameters that move along that line, those that move most first."""
     iterations: int
     weight_spread: float
     """The range of log W over the visits."""
@@ -139,15 +140,15 @@ class _Point:
                 self.loss, self.gradient, self.hessian = math.inf, np.ones(len(x)), np.eye(len(x))
 
     @cached_property
-    def newton(self) -> tuple[Floats | None, bool]:
-        """The step, unless the loss bends down here, and whether the Hessian is singular."""
-        for damping in (0, 10 * _SINGULAR):
+    def newton(self) -> tuple[Floats | None, float]:
+        """The step, unless the loss bends down here, and about the least curvature; 0 if none."""
+        for damping in (0, _DAMPING):
             damped = self.hessian + damping * np.eye(len(self.x)) if damping else self.hessian
             factor, failed = linalg.lapack.dpotrf(damped, lower=True)
-            if not failed and np.diag(factor).min() ** 2 > _SINGULAR:
+            if not failed and (least := float(np.diag(factor).min()) ** 2) > _SINGULAR:
                 step = linalg.cho_solve((factor, True), -self.gradient, check_finite=False)
-                return step, damping > 0
-        return None, True
+                return step, 0.0 if damping else least
+        return None, 0.0
 
     @property
     def gain(self) -> float:
@@ -163,18 +164,21 @@ class _Point:
         return np.abs(moved)
 
     def settled(self, tolerance: float) -> bool:
-        step, singular = self.newton
-        return step is not None and not singular and self.movement(step).max() < tolerance
+        step, least = self.newton
+        # Beside a ridge of equal likelihoods the step is short too, but there the curvature along
+        # the ridge vanishes with the gradient.
+        firm = not self.shapes or np.abs(self.gradient).max() < 1e3 * tolerance * least
+        return step is not None and least > 0 and firm and self.movement(step).max() < tolerance
 
     def loose(self) -> Ints:
-        step, singular = self.newton
-        if step is None or singular:
+        step, least = self.newton
+        if step is None or not least:
             values, vectors = linalg.eigh(self.hessian)
             flat = vectors.T[values <= max(values[0], 100 * _SINGULAR)]
             moved = np.max([self.movement(vector) for vector in flat], axis=0)
         else:
             moved = self.movement(step)
-        return np.flatnonzero(moved >= 0.05 * moved.max())
+        return np.argsort(-moved, kind="stable")[: np.count_nonzero(moved >= 0.05 * moved.max())]
 
 
 def maximize(
@@ -212,8 +216,8 @@ def maximize(
             )
     leveled = point.gain < _FLAT
     for _ in range(_BLIND_STEPS if leveled else 0):
-        step, singular = point.newton
-        if step is None or singular or point.settled(tolerance):
+        step, least = point.newton
+        if step is None or not least or point.settled(tolerance):
             break
         ahead = climb.at(point.x + step)
         if ahead.loss > point.loss + _FLAT:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import html
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from overchoice._arrays import Floats, real_number, whole_number
 from overchoice._storage import FilePath, Payload, save_document
 from overchoice.data.log import ChoiceLog
 from overchoice.errors import InputError
+from overchoice.optimization._tables import html_table, label_text, text_table
 
 if TYPE_CHECKING:
     from overchoice.models.base import ChoiceModel
@@ -38,7 +39,12 @@ class Fit(ABC):
         iterations: The steps that the last search took.
         n_visits: The visits in the log, and `total_weight` the number that they stand for.
         n_parameters: The free parameters, as AIC and BIC count them.
+        product_column: The log's column of product ids, which a catalog must have too.
+        outside: The label of the log's outside option, or None.
     """
+
+    product_column: str
+    outside: Hashable
 
     def __init__(
         self,
@@ -69,7 +75,16 @@ class Fit(ABC):
         return dict(self._params)
 
     @property
+    def catalog(self) -> dict[str, list[Any]] | None:
+        """The log's products, with each column of the formula that has one value a product.
+
+        None if the fit keeps no such table.
+        """
+        return None
+
+    @property
     def aic(self) -> float:
+        """Akaike's information criterion. Of two fits to one log, the lower is the better."""
         return 2 * self.n_parameters - 2 * self.log_likelihood
 
     @property
@@ -179,32 +194,26 @@ class Fit(ABC):
             *self._details(),
         ]
 
-    def _shown_estimates(self) -> list[list[str]]:
-        header, *rows = self._estimates()
+    def _layout(self, table: list[list[str]]) -> tuple[list[str], list[str], list[list[str]]]:
+        """The lines above the table, its header, and as many of its rows as are worth showing."""
+        facts, (header, *rows) = self._facts(), table
+        margin = max(len(label) for label, _ in facts)
         if len(rows) > _SHOWN_ROWS:
             gap = [f"({len(rows) - _SHOWN_ROWS:,} more in params)", *[""] * (len(header) - 1)]
             rows = [*rows[: _SHOWN_ROWS // 2], gap, *rows[-_SHOWN_ROWS // 2 :]]
-        return [header, *rows]
+        notes = [f"{label:<{margin}}  {label_text(text)}" for label, text in facts]
+        return notes, header, [[label_text(term), *cells] for term, *cells in rows]
+
+    def _text(self, table: list[list[str]]) -> str:
+        notes, header, rows = self._layout(table)
+        return "\n".join([_TITLES[self.name], *notes, "", text_table(header, rows)])
 
     def summary(self) -> str:
         """The fit and its estimates, as text to print."""
-        facts, table = self._facts(), self._shown_estimates()
-        margin = max(len(label) for label, _ in facts)
-        lines = [_TITLES[self.name], *(f"{label:<{margin}}  {text}" for label, text in facts), ""]
-        first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
-        for term, *cells in table:
-            lines.append("  ".join([term.ljust(first), *map(str.rjust, cells, widths)]).rstrip())
-        return "\n".join(lines)
+        return self._text(self._estimates())
 
     def _repr_html_(self) -> str:
-        def row(cells: Any, tag: str = "td") -> str:
-            return "<tr>" + "".join(f"<{tag}>{html.escape(c)}</{tag}>" for c in cells) + "</tr>"
-
-        header, *rows = self._shown_estimates()
-        return (
-            f"<table><caption>{_TITLES[self.name]}</caption>{''.join(map(row, self._facts()))}"
-            f"</table><table>{row(header, 'th')}{''.join(map(row, rows))}</table>"
-        )
+        return html_table(_TITLES[self.name], *self._layout(self._estimates()))
 
     def __repr__(self) -> str:
         return (
