@@ -69,6 +69,20 @@ BOOST_AUTO_TEST_CASE(numbers_text_as_a_map_does) {
   BOOST_CHECK(first_rows == expected_rows);
 }
 
+BOOST_AUTO_TEST_CASE(narrow_and_wide_integers_get_the_same_numbers) {
+  Executor executor;
+  for (const std::int64_t step : {std::int64_t{1}, std::numeric_limits<std::int64_t>::max()}) {
+    Rows values(40);
+    std::vector<std::int32_t> codes(40), expected(40);
+    for (int row = 0; row < 40; ++row) {
+      expected[row] = row % 3;
+      values[row] = (1 - row % 3) * step;
+    }
+    BOOST_CHECK(number_ids(integers(values), codes.data(), executor) == (Rows{0, 1, 2}));
+    BOOST_CHECK(codes == expected);
+  }
+}
+
 BOOST_AUTO_TEST_CASE(nulls_have_no_number_and_no_group) {
   const Rows values{5, 9, 0, 5};
   const std::uint8_t validity = 0b1101;

@@ -61,6 +61,7 @@ SAME = {
     "header case": text(header=[" Visit", "PRODUCT ", "Chosen", "price ", "brand"]),
     "spaces after commas": CLEAN.replace(",", ", ").replace(",  noir", ", noir"),
     "padded cells": text(price=" {} ".format).replace("Acme", "Acme\xa0"),
+    "no-break spaces": CLEAN.replace(" ", "\xa0"),
     "bare quote": CLEAN.replace('"The 12"" one"', 'The 12" one'),
     "trailing separator": CLEAN.replace("\n", ",\n"),
     "trailing separator on data": TOP + "\n" + BODY.replace("\n", ",\n"),

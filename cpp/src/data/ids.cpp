@@ -6,6 +6,7 @@
 #include <functional>
 #include <limits>
 #include <numeric>
+#include <optional>
 #include <string_view>
 
 namespace overchoice {
@@ -166,6 +167,39 @@ std::vector<std::int64_t> number(const IdColumn& ids, std::int32_t* codes, Execu
   return first_rows;
 }
 
+/// Integers in a narrow range, with no nulls, index a table and need no hashing.
+template <class Integer>
+std::optional<std::vector<std::int64_t>> number_narrow(const IdColumn& ids, std::int32_t* codes) {
+  Integer low = std::numeric_limits<Integer>::max(), high = std::numeric_limits<Integer>::min();
+  for (const IdColumn::Chunk& chunk : ids.chunks) {
+    if (chunk.validity != nullptr) return std::nullopt;
+    const Integer* values = static_cast<const Integer*>(chunk.values) + chunk.offset;
+    for (Index i = 0; i < chunk.size; ++i) {
+      low = std::min(low, values[i]);
+      high = std::max(high, values[i]);
+    }
+  }
+  const auto span = static_cast<std::uint64_t>(high) - static_cast<std::uint64_t>(low);
+  const Index widest = std::min<Index>(ids.size() / 4, std::numeric_limits<std::int32_t>::max());
+  if (span >= static_cast<std::uint64_t>(widest)) return std::nullopt;
+
+  std::vector<std::int32_t> table(span + 1, -1);
+  std::vector<std::int64_t> first_rows;
+  Index row = 0;
+  for (const IdColumn::Chunk& chunk : ids.chunks) {
+    const Integer* values = static_cast<const Integer*>(chunk.values) + chunk.offset;
+    for (Index i = 0, size = chunk.size; i < size; ++i, ++row) {
+      std::int32_t& code = table[values[i] - low];
+      if (code < 0) {
+        code = static_cast<std::int32_t>(first_rows.size());
+        first_rows.push_back(Index{row});
+      }
+      codes[row] = code;
+    }
+  }
+  return first_rows;
+}
+
 /// Appends the first row of each run of equal ids to `starts`, and tells whether the runs rise.
 template <class Key>
 bool find_runs(const IdColumn& ids, std::vector<std::int64_t>& starts) {
@@ -178,7 +212,7 @@ bool find_runs(const IdColumn& ids, std::vector<std::int64_t>& starts) {
       const Key key = Key::at(chunk, i);
       if (row > 0 && key == last) continue;
       rising = rising && (row == 0 || last.precedes(key));
-      starts.push_back(row);
+      starts.push_back(Index{row});
       last = key;
     }
   }
@@ -209,6 +243,11 @@ Index IdColumn::size() const {
 }
 
 std::vector<std::int64_t> number_ids(const IdColumn& ids, std::int32_t* codes, Executor& executor) {
+  if (ids.type != IdColumn::Type::kText) {
+    auto first_rows = ids.type == IdColumn::Type::kInt32 ? number_narrow<std::int32_t>(ids, codes)
+                                                         : number_narrow<std::int64_t>(ids, codes);
+    if (first_rows) return std::move(*first_rows);
+  }
   return with_key_type(ids, [&](auto key) { return number<decltype(key)>(ids, codes, executor); });
 }
 

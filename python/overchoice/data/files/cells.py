@@ -69,7 +69,7 @@ def trim_text(table: pl.DataFrame) -> pl.DataFrame:
         if column.dtype == pl.String and not is_plain_text(column):
             values, codes = distinct(column)
             tidy = values.str.strip_chars(_PADDING).str.normalize("NFC").replace("", None)
-            tidy = tidy.str.replace(_GUARDED, "${1}")
+            tidy = tidy.str.replace_all("[\xa0\u202f]", " ").str.replace(_GUARDED, "${1}")
             if not tidy.equals(values):
                 cleaned.append(spread(tidy, codes))
     return table.with_columns(cleaned)
