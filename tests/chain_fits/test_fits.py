@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import overchoice as oc
 from tests.chain_fits import samples
@@ -171,3 +172,10 @@ def test_runaway_coefficients_are_reported(real_data):
     log = oc.read_log(real_data / "mode_canada.csv", **columns).take(np.arange(0, 4324, 10))
     with pytest.warns(oc.DataWarning, match="grow without end.*penalty"):
         oc.fit(log, "feature_chain", formula="cost + ivt + ovt + freq", alpha=0)
+
+
+def test_the_blas_threads_are_given_back():
+    with threadpool_limits(2, user_api="blas"):
+        before = threadpool_info()
+        small_fit("chain", alpha=0)
+        assert threadpool_info() == before

@@ -13,6 +13,7 @@ from overchoice._arrays import Floats, random_generator, real_number, thread_cou
 from overchoice._core.chain_likelihood import Tally
 from overchoice.data.log import ChoiceLog, gather_ranges
 from overchoice.errors import ConvergenceWarning, DataWarning, InputError
+from overchoice.estimation.blas import serial_blas
 from overchoice.estimation.catalog import KnownProducts
 from overchoice.estimation.chains import limits
 from overchoice.estimation.chains.families import (
@@ -100,11 +101,12 @@ def fit_chain(
         tally = tally_of(log, codes, len(products))
         family = Dense(tally, threads) if rank is None else LowRank(tally, rank, threads)
         logit_log, terms = _pooled(tally, products), None
-        wrap = partial(FreeChainFit, rank=rank, product_column=log.product_column)
+        wrap = partial(FreeChainFit, rank=rank)
     _check_assortments(model, family, rank)
 
     logit = cache(partial(_logit, logit_log, formula, terms, penalty > 0, threads))
-    peak = Ladder(logit, penalty, starts, seed, max_iterations).peak(family, alpha)
+    with serial_blas():
+        peak = Ladder(logit, penalty, starts, seed, max_iterations).peak(family, alpha)
     _warn_unless_maximum(model, family, peak)
     sizes = log.sizes[weights > 0]
     result: ChainFit = wrap(
@@ -122,6 +124,7 @@ def fit_chain(
         alpha_is_free=alpha is None,
         penalty=penalty,
         outside=log.outside,
+        product_column=log.product_column,
     )
     return result
 

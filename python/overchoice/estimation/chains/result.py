@@ -42,6 +42,7 @@ class ChainFit(Fit):
         alpha_is_free: Whether α was estimated, and not held.
         penalty: The strength of the shrinkage toward the logit.
         outside: The label of the log's outside option, or None.
+        product_column: The column of product labels, in the log and in a catalog.
     """
 
     def __init__(
@@ -53,10 +54,11 @@ class ChainFit(Fit):
         alpha_is_free: bool,
         penalty: float,
         outside: Hashable,
+        product_column: str,
         **common: Any,
     ) -> None:
         self.products, self.alpha_is_free, self.penalty = products, alpha_is_free, penalty
-        self.outside = outside
+        self.outside, self.product_column = outside, product_column
         self._parameters, self._observed = frozen(parameters), observed
         super().__init__(params=self._named() | {"alpha": self.alpha}, **common)
 
@@ -98,6 +100,7 @@ class ChainFit(Fit):
             "alpha_is_free": self.alpha_is_free,
             "penalty": self.penalty,
             "outside": encode_labels([self.outside])[0],
+            "product_column": self.product_column,
         }
 
 
@@ -108,8 +111,8 @@ class FreeChainFit(ChainFit):
     fixes these one by one, as it does the choice probabilities.
     """
 
-    def __init__(self, *, rank: int | None, product_column: str, **shared: Any) -> None:
-        self.rank, self._product_column = rank, product_column
+    def __init__(self, *, rank: int | None, **shared: Any) -> None:
+        self.rank = rank
         super().__init__(**shared)
 
     def _facts(self) -> list[tuple[str, str]]:
@@ -177,12 +180,12 @@ class FreeChainFit(ChainFit):
         return LowRankMarkovChain(arrival, u, v, self.alpha, **named)
 
     def _catalog_labels(self, catalog: object) -> list[Hashable]:
-        labels = read_catalog(catalog, product=self._product_column)[self._product_column].to_list()
+        labels = read_catalog(catalog, product=self.product_column)[self.product_column].to_list()
         is_outside = LabelIndex([self.outside]).find(labels) == 0
         return [label for label, out in zip(labels, is_outside, strict=True) if not out]
 
     def _payload(self) -> Payload:
-        return super()._payload() | {"rank": self.rank, "product_column": self._product_column}
+        return super()._payload() | {"rank": self.rank}
 
 
 class FeatureChainFit(ChainFit):

@@ -28,6 +28,8 @@ def chain_fit_from_payload(payload: Payload) -> ChainFit:
     if not products or not len(parameters) or not isinstance(payload["alpha_is_free"], bool):
         raise InputError("a chain needs products, parameters, and alpha_is_free as true or false")
     real_number(parameters[-1], "alpha", low=0, high=MAX_ALPHA**2)
+    if not isinstance(payload["product_column"], str):
+        raise InputError("product_column must be text")
     shared |= {
         "parameters": parameters,
         "products": products,
@@ -35,6 +37,7 @@ def chain_fit_from_payload(payload: Payload) -> ChainFit:
         "alpha_is_free": payload["alpha_is_free"],
         "penalty": real_number(payload["penalty"], "penalty", low=0),
         "outside": decode_labels([payload["outside"]])[0],
+        "product_column": payload["product_column"],
     }
     restore = _feature_fit if payload["model"] == "feature_chain" else _free_fit
     fit = restore(payload, shared)
@@ -52,9 +55,7 @@ def _free_fit(payload: Payload, shared: dict[str, Any]) -> ChainFit:
         raise InputError(f"parameters must be {lengths.sum():,} positive probabilities, and alpha")
     if np.abs(np.add.reduceat(values, lengths.cumsum() - lengths) - 1).max() > 1e-10:
         raise InputError("each row of the parameters must sum to 1")
-    if not isinstance(payload["product_column"], str):
-        raise InputError("product_column must be text")
-    return FreeChainFit(rank=rank, product_column=payload["product_column"], **shared)
+    return FreeChainFit(rank=rank, **shared)
 
 
 def _feature_fit(payload: Payload, shared: dict[str, Any]) -> ChainFit:
