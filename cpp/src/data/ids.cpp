@@ -14,7 +14,7 @@ namespace {
 
 constexpr std::int32_t kInPlace = 12;
 constexpr Index kBatch = 64;
-constexpr Index kRowsBetweenChecks = Index{1} << 16;
+constexpr Index kRowsBetweenChecks = 65536;
 
 void prefetch([[maybe_unused]] const void* address) {
 #ifdef __GNUC__
@@ -31,13 +31,13 @@ T load(const void* address) {
 
 std::uint64_t mix(std::uint64_t bits) {
   bits *= 0x9e3779b97f4a7c15U;
-  bits ^= bits >> 32;
+  bits ^= bits >> 32U;
   return bits * 0x9e3779b97f4a7c15U;
 }
 
 bool is_null(const IdColumn::Chunk& chunk, Index i) {
-  const Index bit = chunk.offset + i;
-  return chunk.validity != nullptr && ((chunk.validity[bit / 8] >> (bit % 8)) & 1) == 0;
+  const auto bit = static_cast<std::size_t>(chunk.offset + i);
+  return chunk.validity != nullptr && (chunk.validity[bit / 8] & (1U << (bit % 8))) == 0;
 }
 
 // A key is an id that can be compared and hashed away from its chunk. `precedes` is any strict
@@ -137,8 +137,8 @@ class Dictionary {
   }
 
   // Sparse at first: a small catalog then almost never collides, and its branches are predictable.
-  int shift_ = 64 - 15;
-  std::vector<std::int32_t> slots_ = std::vector<std::int32_t>(std::size_t{1} << 15, -1);
+  unsigned shift_ = 64 - 15;
+  std::vector<std::int32_t> slots_ = std::vector<std::int32_t>(std::size_t{1} << 15U, -1);
   std::vector<Key> keys_;
 };
 
