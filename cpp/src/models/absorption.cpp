@@ -41,6 +41,12 @@ void Absorption::factor(const double* transitions, const double* exit, const dou
   }
 }
 
+void require_finite_walk(const VectorView& solved) {
+  require(solved.allFinite(),
+          "customers would circle this chain more times than a double can count before they buy "
+          "or leave; set negligible transitions to zero, give the rows some exit, or lower alpha");
+}
+
 Vector exit_probabilities(const Vector& row_sums) {
   return row_sums.unaryExpr(
       [](double sum) { return sum < 1.0 - kRowSumRounding ? 1.0 - sum : 0.0; });

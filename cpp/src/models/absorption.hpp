@@ -42,6 +42,9 @@ class Absorption {
   std::vector<std::uint8_t> trapped_;
 };
 
+/// Throws InputError if a solve has overflowed, which takes a walk of about 1e300 steps.
+void require_finite_walk(const VectorView& solved);
+
 /// One minus each row sum, with a remainder that is only rounding error taken as zero.
 Vector exit_probabilities(const Vector& row_sums);
 

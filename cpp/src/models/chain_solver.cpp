@@ -118,6 +118,7 @@ void ChainSolver::solve(Vector& values, bool transposed) {
   } else if (sparse_) {
     transposed ? sparse_->solve_transposed(values) : sparse_->solve(values);
   }
+  require_finite_walk(values);
 }
 
 bool ChainSolver::iterate(Vector& values, bool transposed) {

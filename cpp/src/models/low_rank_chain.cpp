@@ -34,6 +34,7 @@ void LowRankChain::evaluate_block(const Batch& batch, Executor& /*executor*/) co
   for (Index row = 0; row < batch.count; ++row) {
     OVERCHOICE_KERNEL(low_rank_probabilities)(layout, batch.offered + row * n, system.factors(),
                                               scratch.data(), result.data());
+    require_finite_walk(scratch.segment(2 * layout.width, rank()));
     record(batch, row, result.head(n));
   }
 }
