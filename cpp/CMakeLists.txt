@@ -3,7 +3,21 @@ include(GNUInstallDirs)
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cpp)
 file(GLOB_RECURSE kernels CONFIGURE_DEPENDS src/*.simd.cpp)
 
+# Most of a file's compile time is Eigen or pybind11, so each folder is compiled as one unit. File-
+# local names must therefore differ within a folder.
+function(overchoice_unite target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${OVERCHOICE_UNITY} UNITY_BUILD_MODE GROUP)
+  foreach(file IN LISTS ARGN)
+    cmake_path(GET file PARENT_PATH folder)
+    cmake_path(GET folder FILENAME group)
+    if(NOT file MATCHES "\\.simd\\.cpp$")
+      set_source_files_properties(${file} PROPERTIES UNITY_GROUP ${group})
+    endif()
+  endforeach()
+endfunction()
+
 add_library(overchoice STATIC ${sources})
+overchoice_unite(overchoice ${sources})
 add_library(overchoice::overchoice ALIAS overchoice)
 target_compile_features(overchoice PUBLIC cxx_std_17)
 target_include_directories(
@@ -37,6 +51,7 @@ endif()
 if(OVERCHOICE_PYTHON)
   file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cpp)
   pybind11_add_module(_core NO_EXTRAS ${bindings})
+  overchoice_unite(_core ${bindings})
   target_link_libraries(_core PRIVATE overchoice)
   if(NOT MSVC)
     target_compile_options(_core PRIVATE -O1) # conversion only, and half the build's time at -O3

@@ -1,6 +1,7 @@
 # test_NAME.cpp holds the Boost.Test suite NAME. Each suite runs on both instruction sets.
 file(GLOB suites CONFIGURE_DEPENDS test_*.cpp)
 add_executable(overchoice_tests main.cpp ${suites})
+overchoice_unite(overchoice_tests ${suites})
 target_include_directories(overchoice_tests SYSTEM PRIVATE ${BOOST_TEST_INCLUDE_DIR})
 target_link_libraries(overchoice_tests PRIVATE overchoice)
 if(NOT MSVC)

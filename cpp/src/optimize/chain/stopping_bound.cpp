@@ -26,7 +26,10 @@ StoppingBound::StoppingBound(const Problem& problem)
 
 double StoppingBound::evaluate(const Decisions& partial) {
   confine(partial);
-  if (!solve_stopping()) return kInfinity;
+  if (!solve_stopping()) {
+    gain_ = reduced_ = Vector::Zero(problem_.size());
+    return kInfinity;
+  }
   const Constraints& constraints = problem_.constraints;
   double loss = unavoidable_loss();
   if (constraints.min_products > 0 || constraints.max_products < problem_.size()) {
@@ -98,9 +101,12 @@ bool StoppingBound::solve_stopping() {
     }
     return changed;
   };
-  while (true) {
+  for (bool first = true;; first = false) {
+    work_ = values_;
     values_ = stop_.cwiseProduct(prices_);
     solver_.values(values_);
+    // Values fall only if the way on is so unlikely that it underflows and looks like a trap.
+    if (!first && long_walks_ && (work_ - values_).maxCoeff() > close_call) return false;
     if (improve()) {
       // Steps of value iteration stay under the optimal values, and cost far less than a solve.
       for (int step = 0; step < 4; ++step) {

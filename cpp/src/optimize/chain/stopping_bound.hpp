@@ -22,7 +22,7 @@ class StoppingBound {
  public:
   explicit StoppingBound(const Problem& problem);
 
-  /// The bound, or +∞ if time ran out first.
+  /// The bound, or +∞ if time ran out first or the walk is past the range of a double.
   double evaluate(const Decisions& partial);
 
   /// Deciding a free product against its sign lowers the bound by its size; positive means "out".
