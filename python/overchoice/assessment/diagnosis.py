@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from overchoice._arrays import Floats, Ints
+from overchoice._tables import html_table, text_table
 from overchoice.assessment._shared import json_ready
-from overchoice.optimization._tables import html_table, text_table
 
 if TYPE_CHECKING:
     from overchoice.estimation.logit_fit import LogitFit

@@ -11,9 +11,9 @@ import numpy as np
 
 from overchoice._arrays import Floats, real_number, whole_number
 from overchoice._storage import FilePath, Payload, save_document
+from overchoice._tables import html_table, label_text, text_table
 from overchoice.data.log import ChoiceLog
 from overchoice.errors import InputError
-from overchoice.optimization._tables import html_table, label_text, text_table
 
 if TYPE_CHECKING:
     from overchoice.models.base import ChoiceModel

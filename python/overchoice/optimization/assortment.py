@@ -10,7 +10,7 @@ import numpy as np
 
 from overchoice._arrays import Bools, Floats, whole_number
 from overchoice._labels import first_few
-from overchoice.optimization._tables import gap_text, html_table, label_text, text_table
+from overchoice._tables import gap_text, html_table, label_text, text_table
 
 Status = Literal["optimal", "within_epsilon", "limit", "heuristic"]
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from overchoice._arrays import Floats, Ints, real_number, whole_number
 from overchoice._core.search import OPTIMAL_GAP, relative_gap
+from overchoice._tables import gap_text, html_table, text_table
 from overchoice.errors import InfeasibleError, InputError
 from overchoice.models import ChoiceModel
 from overchoice.optimization._request import Outcome, Request
 from overchoice.optimization._rules import Rules
-from overchoice.optimization._tables import gap_text, html_table, text_table
 from overchoice.optimization.assortment import Assortment
 from overchoice.optimization.progress import ProgressOption, Reporter
 

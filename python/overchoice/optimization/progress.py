@@ -11,8 +11,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from overchoice._core.search import relative_gap
+from overchoice._tables import gap_text
 from overchoice.errors import InputError
-from overchoice.optimization._tables import gap_text
 
 _QUIET_SECONDS = 0.5
 _SECONDS_BETWEEN_LOG_LINES = 2.0

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from overchoice._arrays import Bools, Floats, frozen, whole_number
+from overchoice._tables import html_table, label_text, text_table
 from overchoice.errors import ExtrapolationWarning
 from overchoice.models import ChoiceModel, GeneralizedMNL
-from overchoice.optimization._tables import html_table, label_text, text_table
 from overchoice.report._arguments import labels_at, one_mask
 from overchoice.report.switching import Substitution, traced
 

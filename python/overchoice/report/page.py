@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 
+from overchoice._tables import gap_text, label_text
 from overchoice.data.problems import counted
 from overchoice.estimation import LogitFit
-from overchoice.optimization._tables import gap_text, label_text
 from overchoice.report import plots
 from overchoice.report.evaluation import relative_change
 from overchoice.report.figures import MISSING, have_matplotlib, rendered

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from overchoice._arrays import one_of, whole_number
+from overchoice._tables import label_text
 from overchoice.errors import InputError
 from overchoice.estimation import Fit, LogitFit
 from overchoice.optimization import RevenueBySize
-from overchoice.optimization._tables import label_text
 from overchoice.report._arguments import expect
 from overchoice.report.evaluation import Evaluation
 from overchoice.report.figures import axes

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from overchoice._arrays import Bools, Floats, Ints, frozen
+from overchoice._tables import html_table, label_text, text_table
 from overchoice.errors import InputError
 from overchoice.models import ChoiceModel
-from overchoice.optimization._tables import html_table, label_text, text_table
 from overchoice.report._arguments import labels_at, one_mask
 
 MAX_SHARES = 50_000_000
