@@ -69,9 +69,13 @@ def build_app() -> typer.Typer:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
+        from importlib import metadata
 
-        print(f"overchoice {version('overchoice')}")
+        try:
+            version = metadata.version("overchoice")
+        except metadata.PackageNotFoundError:
+            version = "(not installed, so of unknown version)"
+        print(f"overchoice {version}")
         raise typer.Exit
 
 

@@ -1,6 +1,7 @@
 """Single options that several commands take, and the checks that they share."""
 
 import os
+import re
 from collections.abc import Container, Iterable
 from dataclasses import fields
 from typing import Annotated, Any
@@ -9,6 +10,8 @@ from typer import Option
 
 from overchoice._storage import as_path
 from overchoice.errors import InputError
+
+_SAVED = re.compile(rb'\s*\{\s*"format":\s*"overchoice"')
 
 Json = Annotated[bool, Option("--json", help="Print the result as JSON, for programs.")]
 Threads = Annotated[int | None, Option(metavar="N", help="Threads to use; by default every core.")]
@@ -60,6 +63,17 @@ def pair(text: str, option: str, example: str) -> tuple[str, str]:
     if not name or not value:
         raise InputError(f"{option} takes a name and a value, as in {example!r}, not {text!r}")
     return name, value
+
+
+def is_saved(path: str) -> bool | None:
+    """Whether a file starts as a saved fit or model does; None if it cannot be looked into."""
+    if not os.path.isfile(path):  # A pipe can be read only once.
+        return None
+    try:
+        with open(path, "rb") as file:
+            return _SAVED.match(file.read(256)) is not None
+    except OSError:
+        return None
 
 
 def check_destination(path: str | None, *others: str | None) -> None:

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from overchoice.cli import console
 from overchoice.cli.groups import Group
-from overchoice.cli.options import column, comma_separated, given, pair
+from overchoice.cli.options import column, comma_separated, given, is_saved, pair
 from overchoice.data import ChoiceLog, read_catalog, read_log
 from overchoice.errors import InputError
 
@@ -113,6 +113,8 @@ class LogSource:
 
     @property
     def source(self) -> object:
+        if is_saved(self.log):
+            raise InputError(f"{self.log!r} is a saved fit or model, but this command needs a log")
         return sys.stdin.buffer if self.log == "-" else self.log
 
     @cached_property

@@ -14,7 +14,7 @@ from overchoice._labels import LabelIndex, first_few
 from overchoice._storage import as_path
 from overchoice.cli import console
 from overchoice.cli.groups import Group
-from overchoice.cli.options import column, comma_separated, given, pair
+from overchoice.cli.options import column, comma_separated, given, is_saved, pair
 from overchoice.cli.reading import FileFormat
 from overchoice.data import read_catalog
 from overchoice.data.columns import find_column, match_column
@@ -151,21 +151,51 @@ class CatalogSource:
 
     def open(self, path: str) -> tuple[ChoiceModel, Shelf]:
         """The model that was saved at `path`, on this catalog."""
+        settings = context_settings(self.context)
         with console.working("Loading the model"):
-            saved = load(path)
-            fitted_name = getattr(saved, "product_column", "product")
-            product, table = self.product or fitted_name, None
-            if self.catalog is not None:
-                table = read_catalog(self.catalog, product=product, **given(self.format))
-            settings = context_settings(self.context)
+            saved = load_saved(path)
             if isinstance(saved, Fit):
-                ids = (
-                    None if table is None else table.with_columns(table[product].alias(fitted_name))
-                )
-                saved = model_of(saved, ids, settings)
-            elif settings:
+                return self._of_fit(saved, settings)
+            if settings:
                 raise InputError(f"--context is for a fit with a formula, but {path!r} is a model")
-        return saved, Shelf(saved.labels, table, product)
+            return saved, self._shelf_of(saved)
+
+    def _shelf_of(self, model: ChoiceModel) -> Shelf:
+        product = self.product or "product"
+        if (table := self._table(product)) is not None:
+            new = table[product].filter(model.labels.find(table[product]) < 0)
+            if len(new):
+                console.tell("Warning", f"the model does not know, and ignores, {first_few(new)}")
+        return Shelf(model.labels, table, product)
+
+    def _table(self, product: str) -> "pl.DataFrame | None":
+        if self.catalog is None:
+            return None
+        return read_catalog(self.catalog, product=product, **given(self.format))
+
+    def _of_fit(self, fit: Fit, settings: dict[str, object]) -> tuple[ChoiceModel, Shelf]:
+        logged = fit.product_column
+        product = self.product or logged
+        if (table := self._table(product)) is not None:
+            model = model_of(fit, table.with_columns(table[product].alias(logged)), settings)
+            return model, Shelf(model.labels, table, product)
+        model, known = model_of(fit, None, settings), fit.catalog
+        if known is None or len(known) == 1:
+            return model, Shelf(model.labels, None, product)
+        table = read_catalog(known, product=logged).rename({logged: product})
+        return model, Shelf(model.labels, table, product, from_log=True)
+
+
+def load_saved(path: str) -> Any:
+    try:
+        return load(path)
+    except InputError:
+        if is_saved(path) is False:
+            raise InputError(
+                f"{path!r} is not a saved fit or model. If it is a log, fit it first: overchoice "
+                "fit LOG --output fit.json"
+            ) from None
+        raise
 
 
 def context_settings(texts: Sequence[str] | None) -> dict[str, object]:

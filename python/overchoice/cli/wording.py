@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 _RENAMED = {"client": "scheduler", "prices": "price"}
 _PHRASES = {
+    "include and exclude": "include= and exclude=",
     "compare()": "overchoice compare",
     "written by save()": "written by overchoice fit --output",
     "pass a catalog": "pass --catalog with a table",
@@ -18,7 +19,7 @@ _TOKEN = re.compile(
     rf"(?:(?P<sign>=)(?P<value>{_QUOTED}|[\w.+-]*\w)?|(?![\w/\\(-]|\.\w))"
 )
 _QUOTED_WORD = re.compile(r"""['"](\w+)['"]""")
-_SUBJECT = re.compile(r" (must|names|is a mask|and \w+ both)\b")
+_SUBJECT = re.compile(r" (must|names)\b")
 
 
 class Wording:

@@ -190,7 +190,7 @@ class Evaluation:
         )
 
     def _notes(self) -> list[str]:
-        return [f"Current   {self.current._totals()}", f"Proposed  {self.proposed._totals()}"]
+        return [f"Current:  {self.current._totals()}", f"Proposed: {self.proposed._totals()}"]
 
     def _rows(self, count: int) -> list[tuple[str, ...]]:
         rows: list[tuple[str, ...]] = [

@@ -73,7 +73,8 @@ def render(report: Report) -> str:
         measure=_measure(report),
         options=_options(report),
         changes=change.largest_changes(_ROWS_SHOWN),
-        model=_MODELS[fit.name],
+        model=_MODELS[fit.name]
+        + (", with a share who never buy" if "never_buy" in fit.params else ""),
         is_plain_mnl=fit.name == "mnl" and "never_buy" not in fit.params,
         pictures=_pictures(report) if have_matplotlib() else {},
         missing=MISSING,
@@ -126,9 +127,7 @@ def _pictures(report: Report) -> dict[str, str]:
     models = dict.fromkeys(["mnl", *(used or ["gmnl"])])
     pictures = {"rate": _svg(partial(plots.plot_purchase_rate, report.diagnosis, models=models))}
     if curve is not None:
-        pictures["size"] = _svg(
-            lambda ax: plots.plot_revenue_by_size(curve, ax).set_ylabel(_measure(report))
-        )
+        pictures["size"] = _svg(partial(plots.plot_revenue_by_size, curve))
     if isinstance(fit, LogitFit):
         rows = min(len(fit.params), plots.MAX_TERMS)
         pictures["coefficients"] = _svg(partial(plots.plot_coefficients, fit), rows)

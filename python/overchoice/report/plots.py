@@ -73,8 +73,10 @@ def plot_purchase_rate(
 def plot_revenue_by_size(curve: RevenueBySize, ax: Axes | None = None) -> Axes:
     """The best revenue at each size limit, with its upper bound where a gap remains."""
     expect(curve, "curve", RevenueBySize, "revenue_by_size")
-    ax = _styled(ax, "Most products allowed", "Revenue per visit", whole="x")
     sizes, revenues, best = curve.sizes, curve.revenues, curve.best
+    priced = any((assortment.prices != 1).any() for assortment in curve.assortments)
+    measure, percent = ("Revenue per visit", "") if priced else ("Visits that buy", "y")
+    ax = _styled(ax, "Most products allowed", measure, percent=percent, whole="x")
     ax.plot(sizes, revenues, "o-", color=_BLUE, markersize=4, label="Best assortment")
     if any(assortment.status != "optimal" for assortment in curve.assortments):
         style: dict[str, Any] = {"color": _BLUE, "alpha": 0.15, "linewidth": 0}

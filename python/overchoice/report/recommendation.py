@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import html
+import inspect
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from overchoice import estimation
+from overchoice._labels import first_few
 from overchoice._storage import FilePath, write_atomic
 from overchoice.data import ChoiceLog, read_catalog, read_log
 from overchoice.data.columns import match_column
@@ -147,6 +149,8 @@ def make_report(
     """
     from overchoice.assessment import diagnose
 
+    if unknown := search.keys() - inspect.signature(optimize).parameters.keys():
+        raise InputError(f"make_report has no option {first_few(sorted(unknown))}")
     visits = log if isinstance(log, ChoiceLog) else read_log(log)
     if fit is not None:
         expect(fit, "fit", Fit, "fit")

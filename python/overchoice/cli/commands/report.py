@@ -10,11 +10,10 @@ from overchoice.cli.groups import Group
 from overchoice.cli.options import FormulaText, Json, Ridge, check_destination, products
 from overchoice.cli.reading import LogSource
 from overchoice.cli.search import Search
-from overchoice.cli.shelf import Context, Price, Shelf, context_settings
+from overchoice.cli.shelf import Context, Price, Shelf, context_settings, load_saved
 from overchoice.data import ChoiceLog
 from overchoice.errors import InputError
 from overchoice.estimation import Fit
-from overchoice.loading import load
 from overchoice.report import make_report
 from overchoice.report.figures import MISSING, have_matplotlib
 from overchoice.report.recommendation import DEFAULT_TITLE
@@ -50,7 +49,7 @@ def report(
 ) -> None:
     """Write one HTML page with the verdict, the recommended assortment and the caveats."""
     check_destination(output, source.log, source.catalog, fit)
-    saved = None if fit is None else load(fit)
+    saved = None if fit is None else load_saved(fit)
     if not isinstance(saved, Fit | None):
         raise InputError(f"--fit needs a file that overchoice fit saved, but {fit!r} is a model")
     log = source.read(formula or (saved.formula if saved else None))

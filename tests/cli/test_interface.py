@@ -1,0 +1,147 @@
+"""Help, bad input, and the wording of messages."""
+
+import inspect
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from typer.main import get_command
+
+import overchoice as oc
+from overchoice.assessment import compare, diagnose
+from overchoice.cli.app import _COMMANDS, build_app
+from overchoice.cli.console import json_text
+from overchoice.cli.wording import Wording
+
+COMMANDS = get_command(build_app()).commands
+SHOP = "fit.json --catalog catalog.csv --price price"
+
+
+def flags(command):
+    return {flag for parameter in COMMANDS[command].params for flag in parameter.opts}
+
+
+def test_the_commands():
+    names = "demo fit diagnose compare optimize evaluate simulate report"
+    assert list(COMMANDS) == names.split()
+
+
+@pytest.mark.parametrize(("command", "examples"), [(c.__name__, e) for c, e in _COMMANDS])
+def test_help_has_examples_that_use_real_options(run, command, examples):
+    outcome = run(f"{command} --help")
+    assert outcome.status == 0
+    assert "--json" in flags(command)
+    for example in examples:
+        assert f"overchoice {example}" in outcome.out
+        assert {word for word in shlex.split(example) if word[0] == "-"} <= flags(command)
+
+
+@pytest.mark.parametrize(
+    ("function", "commands", "otherwise"),
+    [
+        (oc.read_log, "fit diagnose compare report", "source"),
+        (oc.read_catalog, "optimize evaluate simulate", "source"),
+        (oc.fit, "fit", "log client reading"),
+        (diagnose, "diagnose", "log"),
+        (compare, "compare", "log progress"),
+        (oc.optimize, "optimize report", "model constraints progress"),
+    ],
+)
+def test_every_python_argument_is_an_option(function, commands, otherwise):
+    names = set(inspect.signature(function).parameters) - set(otherwise.split())
+    for command in commands.split():
+        assert {"--" + name.replace("_", "-") for name in names} <= flags(command)
+
+
+def test_the_manual_names_every_option():
+    manual = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text(encoding="utf-8")
+    documented = set(re.findall(r"--[a-z-]+", manual))
+    for command in COMMANDS:
+        assert {flag for flag in flags(command) if flag.startswith("--")} <= documented
+
+
+def test_version_is_that_of_the_installed_package(run, monkeypatch):
+    monkeypatch.setattr("importlib.metadata.version", {"overchoice": "1.2.3"}.get)
+    assert run("--version") == (0, "overchoice 1.2.3\n", "")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("fit absent.csv", "no such file"),
+        ("fit fit.json", "needs a log"),
+        ("fit visits.csv --visit session", "Name the right one with --visit"),
+        ("fit visits.csv --formula pric", "did you mean 'price'"),
+        ("fit visits.csv --model probit", "--model must be one of"),
+        ("fit visits.csv --model chain --kind robust", "are for mnl and gmnl"),
+        ("fit visits.csv --model chain --never-buy", "--never-buy is not for"),
+        ("fit visits.csv --catalog catalog.csv --catalog-sheet 2", "--catalog-sheet does not"),
+        ("fit visits.csv --output visits.csv", "already uses"),
+        ("fit visits.csv --output absent/fit.json", "there is no folder"),
+        ("fit visits.csv --output .", "it is a folder"),
+        ("fit visits.csv --plot a.gif", ".png, .svg or .pdf"),
+        ("compare visits.csv --folds 1", "--folds must be at least 2"),
+        ("compare visits.csv --rank 2", "--rank is for none of the models"),
+        ("optimize visits.csv", "fit it first"),
+        ("optimize absent.json", "cannot read"),
+        ("optimize fit.json --price margin", "pass --catalog"),
+        ("optimize fit.json --max-products many", "--max-products"),
+        ("optimize fit.json --plot a.png", "--by-size"),
+        ("optimize fit.json -o best.xlsx", "name a .csv"),
+        ("optimize fit.json --context phone", "device=phone"),
+        (f"optimize {SHOP} --min-products 4 --max-products 2", "--min-products 4 is more than"),
+        (f"optimize {SHOP} --include marmite", "--include names unknown products: 'marmite'"),
+        (f"optimize {SHOP} --include brand", "needs a yes/no column"),
+        (f"optimize {SHOP} --include on_shelf --exclude on_shelf", "--include and --exclude"),
+        (f"optimize {SHOP} --shelf-space width=wide", "a range such as"),
+        (f"optimize {SHOP} --shelf-space brand=9", "needs a number"),
+        (f"optimize {SHOP} --shelf-space depth=9", "there is no column 'depth'"),
+        (f"optimize {SHOP} --at-most brand=1.5", "whole number"),
+        (f"optimize {SHOP} --at-least brand=4 --shelf-space width=20", "no assortment satisfies"),
+        (f"optimize {SHOP} --at-most brand=1 --method fptas", "--method exact"),
+        ("evaluate fit.json --proposed marmite", "--proposed names unknown products"),
+        ("simulate --json", "needs --output"),
+        ("simulate --visits 0", "--visits must be at least 1"),
+        ("simulate --visits 1000000000000", "past the limit"),
+        ("simulate --catalog catalog.csv", "is for a saved fit"),
+        ("simulate fit.json --overload 1", "is for the jam shop"),
+        ("simulate --offered on_shelf --max-products 3", "--offered, or else"),
+        ("report visits.csv --fit catalog.csv", "not a saved fit"),
+        ("unknown", "No such command"),
+    ],
+)
+def test_bad_input_exits_with_2_and_changes_nothing(run, line, message):
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    outcome = run(line)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert message in outcome.err
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_truncated_fit_is_called_so(run):
+    Path("fit.json").write_bytes(Path("fit.json").read_bytes()[:200])
+    assert "truncated" in run("optimize fit.json").err
+
+
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        ("pass sheet= or header_row=", "pass --sheet or --header-row"),
+        ("use method='exact', or epsilon=0.05.", "use --method exact, or --epsilon 0.05."),
+        ("pass streaming=True or client=", "pass --streaming or --scheduler"),
+        ("sheet must be a name", "--sheet must be a name"),
+        ("the log's sheet is the user's header_row", "the log's sheet is the user's --header-row"),
+        ("no column 'header_row', nor \"it's sheet=\"", None),
+        ("data/header_row and header_row.csv are files", None),
+        ("never_buy=True is not an option here", None),
+    ],
+)
+def test_wording(message, expected):
+    wording = Wording(["sheet", "header_row", "method", "epsilon", "streaming", "scheduler"])
+    assert wording(message) == (expected or message)
+
+
+def test_json_is_strict():
+    document = {"a": [float("inf"), {"b": float("nan")}], "c": ("γ", 1.5)}
+    assert json_text(document) == '{"a": [null, {"b": null}], "c": ["\\u03b3", 1.5]}'
