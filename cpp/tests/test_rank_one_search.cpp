@@ -34,9 +34,9 @@ struct Instance {
     double best = -kInfinity;
     Mask mask(kProducts);
     const double *w = model.weights().data(), *p = prices.data();
-    for (unsigned bits = 0; bits < 1U << kProducts; ++bits) {
+    for (unsigned bits = 0; bits < 1U << static_cast<unsigned>(kProducts); ++bits) {
       double weight = 0.0, value = 0.0;
-      for (Index j = 0; j < kProducts; ++j) {
+      for (unsigned j = 0; j < kProducts; ++j) {
         mask[j] = (bits >> j) & 1U;
         weight += mask[j] * w[j];
         value += mask[j] * w[j] * p[j];

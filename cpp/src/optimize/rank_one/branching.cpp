@@ -12,9 +12,9 @@ namespace overchoice::rank_one {
 namespace {
 
 constexpr std::int64_t kDiveNodes = 200;
-constexpr int kMaxSwaps = 10;
+constexpr int kSwapsPerNode = 10;
 /// Rounding sorts the free products, so past the first nodes it is done only now and then.
-constexpr std::int64_t kRoundingInterval = 16;
+constexpr std::uint64_t kRoundingInterval = 16;
 
 bool lower_bound_first(const Node& a, const Node& b) { return a.bound < b.bound; }
 
@@ -150,14 +150,15 @@ class Tree {
   }
 
   void round(const Node& node, const std::vector<double>& levels) {
-    const std::int64_t count = best_.nodes;
+    const auto count = static_cast<std::uint64_t>(best_.nodes);
     Rounding rounding(catalog_, relaxation_, node);
     rounding.fill(levels, count < kRoundingInterval || count % kRoundingInterval == 0);
     if (!rounding.fits()) return;
     const bool record = rounding.revenue() > best_.revenue;
     offer(rounding.products());
-    if (!record && (count & (count - 1)) != 0) return;
-    for (int swaps = 0; swaps < kMaxSwaps && node.bound > enough(); ++swaps) {
+    const bool power_of_two = (count & (count - 1)) == 0;
+    if (!record && !power_of_two) return;
+    for (int swaps = 0; swaps < kSwapsPerNode && node.bound > enough(); ++swaps) {
       if (monitor_.out_of_time() || !rounding.swap()) return;
       offer(rounding.products());
       executor_.checkpoint();

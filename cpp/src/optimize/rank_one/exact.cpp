@@ -10,8 +10,8 @@ namespace overchoice::rank_one {
 namespace {
 
 constexpr std::int64_t kUnlimited = std::numeric_limits<std::int64_t>::max();
-constexpr std::int64_t kFirstTryStates = 1 << 17;
-constexpr std::int64_t kSecondBoundStates = 1 << 22;
+constexpr std::int64_t kFirstTryStates = 130'000;
+constexpr std::int64_t kSecondBoundStates = 4'000'000;
 
 struct Part {
   Part(Problem sets, Search& search)

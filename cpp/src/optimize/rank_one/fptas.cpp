@@ -60,7 +60,7 @@ class Scheme {
   void sort_products() {
     search_.offer(problem_, {});
     if (problem_.most == 0) return;
-    Id best = -1;
+    Id best = kNone;
     double log_best = search_.log_revenue;
     for (const Id j : problem_.free) {
       if (catalog_.value(j) <= 0.0) continue;
@@ -68,9 +68,10 @@ class Scheme {
       const double alone = log_revenue(catalog_.value(j), catalog_.weights[j]);
       if (alone > log_best) std::tie(best, log_best) = std::tuple(j, alone);
     }
-    if (best >= 0) search_.offer(problem_, {best});
-    std::stable_sort(products_.begin(), products_.end(),
-                     [&](Id a, Id b) { return catalog_.weights[a] < catalog_.weights[b]; });
+    if (best != kNone) search_.offer(problem_, {best});
+    std::sort(products_.begin(), products_.end(), [&](Id a, Id b) {
+      return std::tie(catalog_.weights[a], a) < std::tie(catalog_.weights[b], b);
+    });
     double total = 0.0;
     for (const Id j : products_) cumulative_.push_back(total += catalog_.weights[j]);
   }
@@ -90,7 +91,9 @@ class Scheme {
     const auto count = static_cast<Index>(products_.size());
     const auto weight_of = [&](Index i) { return catalog_.weights[products_[i]]; };
     Index rows = 0;
-    for (double low = weight_of(0), high = 0.0; low <= limit && high < limit; low = high) {
+    double high = weight_of(0);
+    while (high < limit) {
+      const double low = high;
       high = std::min(2.0 * low, limit);
       while (rows < count && weight_of(rows) <= high) ++rows;
       const double peak = Interval{base + low, base + high}.clamp(root.peak);
@@ -98,8 +101,9 @@ class Scheme {
       if (bound < floor - 1e-10) continue;
       guesses.push_back({{low, high}, bound, rows, std::min(most_that_fit(high), problem_.most)});
     }
-    std::stable_sort(guesses.begin(), guesses.end(),
-                     [](const Guess& a, const Guess& b) { return a.log_bound > b.log_bound; });
+    std::sort(guesses.begin(), guesses.end(), [](const Guess& a, const Guess& b) {
+      return std::tie(b.log_bound, a.weight.low) < std::tie(a.log_bound, b.weight.low);
+    });
     return guesses;
   }
 
@@ -132,7 +136,7 @@ class Scheme {
     };
     const auto limit = static_cast<double>(search_.settings.memory_limit);
     if (bytes(search_.tolerance) <= limit) return;
-    constexpr double kMiB = 1 << 20;
+    constexpr double kMiB = 1024.0 * 1024.0;
     std::ostringstream message;
     message.precision(4);
     message << "method='fptas' needs a table of " << bytes(search_.tolerance) / kMiB

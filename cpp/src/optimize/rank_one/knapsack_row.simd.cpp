@@ -19,13 +19,13 @@ void knapsack_row(const double* source, double* target, std::ptrdiff_t words, st
       const __m256d without = _mm256_loadu_pd(to + cell);
       _mm256_storeu_pd(to + cell, _mm256_max_pd(with, without));
       const int wins = _mm256_movemask_pd(_mm256_cmp_pd(with, without, _CMP_GT_OQ));
-      bits = bits << 4 | static_cast<std::uint64_t>(wins);
+      bits = bits << 4U | static_cast<std::uint64_t>(wins);
     }
 #else
     for (int cell = 63; cell >= 0; --cell) {
       const double with = from[cell] + value, without = to[cell];
       to[cell] = with > without ? with : without;
-      bits = bits << 1 | static_cast<std::uint64_t>(with > without);
+      bits = bits << 1U | static_cast<std::uint64_t>(with > without);
     }
 #endif
     taken[word] = bits;

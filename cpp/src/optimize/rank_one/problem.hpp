@@ -10,6 +10,7 @@ namespace overchoice::rank_one {
 
 using Id = std::int32_t;
 using Ids = std::vector<Id>;
+inline constexpr Id kNone = -1;
 
 struct Totals {
   double weight = 0.0;  ///< W

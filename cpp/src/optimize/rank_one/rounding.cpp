@@ -6,7 +6,6 @@
 namespace overchoice::rank_one {
 namespace {
 
-constexpr Id kNone = -1;
 constexpr int kMaxSwaps = 100;
 
 struct Item {

@@ -8,8 +8,7 @@
 namespace overchoice::rank_one {
 namespace {
 
-constexpr Id kNone = -1;
-constexpr std::size_t kPairsPerSwap = 1 << 18;
+constexpr std::size_t kPairsPerSwap = 250'000;
 
 }  // namespace
 

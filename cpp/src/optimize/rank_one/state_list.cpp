@@ -76,7 +76,8 @@ class StateList {
     if (bundles_.empty()) search_.offer(problem_, {});
     for (std::size_t step = 0; step < bundles_.size() && !states_.empty(); ++step) {
       const auto count = static_cast<std::int64_t>(states_.size());
-      if ((budget -= count) < 0 || !reserve_step()) return false;
+      budget -= count;
+      if (budget < 0 || !reserve_step()) return false;
       search_.nodes += count;
       const bool whole = decide(step);
       if (improvement_) search_.offer(problem_, trace(*improvement_));
@@ -90,7 +91,8 @@ class StateList {
     Index count = 0;
     double weight = problem_.base.weight;
     for (auto j = products_.rbegin(); j != products_.rend(); ++j, ++count) {
-      if ((weight += catalog_.weights[*j]) > weight_limit_) break;
+      weight += catalog_.weights[*j];
+      if (weight > weight_limit_) break;
     }
     return count;
   }
@@ -122,11 +124,13 @@ class StateList {
 
   /// Alternates between drops and adds, each cheapest first and heaviest first among equals.
   void order_bundles(std::vector<Bundle> bundles) {
-    const auto adds = std::stable_partition(bundles.begin(), bundles.end(),
-                                            [](const Bundle& b) { return b.in_reference; });
-    const auto cheaper = [](const Bundle& a, const Bundle& b) { return a.rate() < b.rate(); };
-    std::stable_sort(bundles.begin(), adds, cheaper);
-    std::stable_sort(adds, bundles.end(), cheaper);
+    const auto adds = std::partition(bundles.begin(), bundles.end(),
+                                     [](const Bundle& b) { return b.in_reference; });
+    const auto cheaper = [](const Bundle& a, const Bundle& b) {
+      return std::tuple(a.rate(), a.first) < std::tuple(b.rate(), b.first);
+    };
+    std::sort(bundles.begin(), adds, cheaper);
+    std::sort(adds, bundles.end(), cheaper);
     bundles_.reserve(bundles.size());
     for (auto drop = bundles.begin(), add = adds; drop != adds || add != bundles.end();) {
       if (drop != adds) bundles_.push_back(*drop++);
