@@ -19,13 +19,14 @@ import numpy as np
 
 def with_larch(features: Any, available: Any, choices: Any) -> float:
     import larch
+    import xarray
 
     visits, width, count = features.shape
     cells = ("case", "alt")
     columns = {f"x{k}": (cells, features[:, :, k]) for k in range(count)}
     flags = {"chosen": (cells, np.eye(width)[choices]), "available": (cells, available)}
     coordinates = {"case": np.arange(visits), "alt": np.arange(1, width + 1)}
-    data = larch.Dataset.construct(columns | flags, coordinates, caseid="case", alts="alt")
+    data = xarray.Dataset(columns | flags, coordinates, {"_caseid_": "case", "_altid_": "alt"})
     model = larch.Model(data, compute_engine="numba")
     model.utility_ca = sum(larch.P(name) * larch.X(name) for name in columns)
     model.choice_ca_var, model.availability_ca_var = "chosen", "available"
@@ -46,8 +47,8 @@ def with_torch_choice(features: Any, available: Any, choices: Any) -> float:
         num_items=width,
     )
     model = ConditionalLogitModel(
-        {"itemsession_x": "constant"},
-        {"itemsession_x": count},
+        coef_variation_dict={"itemsession_x": "constant"},
+        num_param_dict={"itemsession_x": count},
         num_items=width,
         weight_initialization="zero",
     )

@@ -20,6 +20,7 @@ from overchoice.estimation.objective import NEVER_BUY, OVERLOAD, Objective, Sum
 
 # A Newton step this small is taken unseen; the error after it is about its square.
 SETTLED = 1e-5
+_NEAR = 1e-3
 # A gain this small, for each visit, is too close to rounding for a trust region to judge.
 _FLAT = 1e-11
 _SINGULAR = 1e-13
@@ -104,7 +105,18 @@ class _Climb:
         key = x.tobytes()
         point = self._points.pop(key, None)
         if point is None:
-            point = _Point(self, x.copy(), self.objective.penalized(self.parameters(x)))
+            # The last step of an MNL is so short that its Hessian stands, once.
+            last = next(reversed(self._points.values()), None)
+            near = (
+                last
+                and last.is_fresh
+                and not self.shapes
+                and last.movement(x - last.x).max() < _NEAR
+            )
+            total = self.objective.penalized(
+                self.parameters(x), last.total if last and near else None
+            )
+            point = _Point(self, x.copy(), total, is_fresh=not near)
         self._points = dict([*list(self._points.items())[-1:], (key, point)])
         return point
 
@@ -112,9 +124,9 @@ class _Climb:
 class _Point:
     """The loss for each visit at `x`, its derivatives, and Newton's step from there."""
 
-    def __init__(self, climb: _Climb, x: Floats, total: Sum) -> None:
+    def __init__(self, climb: _Climb, x: Floats, total: Sum, *, is_fresh: bool) -> None:
+        self.total, self.is_fresh = total, is_fresh
         self.x, self.units, self.width, self.shapes = x, climb.units, climb.width, climb.shapes
-        self.weight_spread = total.max_log_weight - total.min_log_weight
         width, basis = climb.width, climb.units.basis
         moving = [*range(width), *climb.shapes]
         gradient, hessian = total.gradient[moving], total.curvature[np.ix_(moving, moving)]
@@ -231,4 +243,5 @@ def maximize(
     elif leveled:
         status, loose = "unbounded", point.loose()
     value = -loss * objective.weight
-    return Maximum(climb.parameters(x), value, status, loose, iterations, point.weight_spread)
+    spread = point.total.max_log_weight - point.total.min_log_weight
+    return Maximum(climb.parameters(x), value, status, loose, iterations, spread)

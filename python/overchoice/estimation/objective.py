@@ -67,15 +67,15 @@ class Objective:
     def penalty(self, parameters: Floats) -> float:
         return float(self.ridge @ parameters**2) / 2
 
-    def penalized(self, parameters: Floats) -> Sum:
-        total = self.sum(parameters)
-        hessian = np.require(total.curvature, requirements="W")
-        hessian[np.diag_indices(len(parameters))] -= self.ridge
+    def penalized(self, parameters: Floats, nearby: Sum | None = None) -> Sum:
+        """With the penalty. The Hessian of a `nearby` point saves half of the pass."""
+        total = self.sum(parameters, "hessian" if nearby is None else "none")
+        if nearby is None:
+            total.curvature[np.diag_indices(len(parameters))] -= self.ridge
         return replace(
-            total,
+            nearby or total,
             value=total.value - self.penalty(parameters),
             gradient=total.gradient - self.ridge * parameters,
-            curvature=hessian,
         )
 
     def sample(self, stride: int, threads: int) -> Objective:
