@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 import overchoice as oc
+from overchoice.estimation import estimator
 from tests.estimation.logs import FORMULA, purchases_only, shop, with_outside_rows
 
 FRAME = shop(1000)
@@ -118,6 +119,16 @@ def test_no_convergence(options):
         fit = oc.fit(FRAME, formula=FORMULA, max_iterations=1, **options)
     assert not fit.converged
     assert np.isfinite([fit.log_likelihood, *fit.params.values()]).all()
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+@pytest.mark.parametrize("sample", [100, 10_000])
+def test_one_number_that_is_not_finite(monkeypatch, value, sample):
+    monkeypatch.setattr(estimator, "_SAMPLE_PURCHASES", sample)
+    frame = shop(3000)
+    log = oc.read_log(frame.with_columns(frame["price"].scatter(frame.height - 1, value)))
+    with pytest.raises(oc.InputError, match=r"'price' is (missing|infinite): 1 visit \(2999\)"):
+        oc.fit(log, formula=FORMULA)
 
 
 def test_missing_features():

@@ -86,14 +86,23 @@ def test_alternation_climbs_to_the_joint_maximum():
     assert fit.history[-1].alpha == fit.alpha == pytest.approx(fit.model().alpha)
 
 
-def test_searching_a_sample_first_changes_nothing(monkeypatch):
+@pytest.mark.parametrize(
+    ("overload", "options"),
+    [
+        (0.25, {"formula": FORMULA}),
+        (0.25, {"formula": "price + maker"}),
+        (0.25, {"formula": FORMULA, "never_buy": True}),
+        (0.02, {"formula": FORMULA}),
+        (-0.02, {"formula": FORMULA}),
+        (0.0, {"formula": FORMULA, "model": "mnl", "never_buy": True}),
+    ],
+)
+def test_searching_a_sample_first_changes_nothing(monkeypatch, overload, options):
     rare = pl.when(pl.col("visit") < 12).then(pl.lit("rare")).otherwise("brand")
-    log = oc.read_log(shop(12_000).with_columns(rare.alias("maker")))
-    for formula in (FORMULA, "price + maker"):
-        whole = oc.fit(log, formula=formula)
-        with monkeypatch.context() as patch:
-            patch.setattr(estimator, "_SAMPLE_PURCHASES", 400)
-            assert_same_fit(oc.fit(log, formula=formula), whole)
+    log = oc.read_log(shop(8000, overload=overload).with_columns(rare.alias("maker")))
+    whole = oc.fit(log, **options)
+    monkeypatch.setattr(estimator, "_SAMPLE_PURCHASES", 400)
+    assert_same_fit(oc.fit(log, **options), whole)
 
 
 def test_threads_do_not_change_a_fit():

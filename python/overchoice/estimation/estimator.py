@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg, sparse
@@ -94,6 +94,7 @@ class Estimator:
     ) -> None:
         self.encoding, self.whole, self.tally, self.limit = encoding, objective, tally, limit
         self.odds = tally.purchase_weight / (tally.no_purchase_weight or tally.purchase_weight)
+        self.unit = tally.total_weight / tally.n_visits
         self.level = np.zeros(len(encoding.names) + 2)
         """Adding this to the parameters adds 1 to every utility, if the formula allows."""
         for block in encoding.blocks:
@@ -153,26 +154,39 @@ class Estimator:
 
     def _finish(self, free: Free, peaks: list[Maximum]) -> Maximum:
         """The highest peak of the whole log's likelihood; the first one in a tie."""
-        if self.sample is not None:
-            unit = self.whole.weight / self.tally.n_visits
-            rivals: list[Maximum] = []
-            for peak in sorted(peaks, key=lambda peak: -peak.value):
-                close = not rivals or peak.value > rivals[0].value - _RIVAL_GAP * unit
-                if close and all(abs(peak.value - other.value) > 0.01 * unit for other in rivals):
-                    rivals.append(peak)
-            climb = partial(maximize, self.whole, self.units, free, max_iterations=self.limit)
-            peaks = [climb(peak.parameters, radius=0.25) for peak in rivals]
-        return self._highest(peaks)
+        if self.sample is None:
+            return self._highest(peaks)
+        ratio, finished = self.whole.weight / self.sample.weight, []
+        climb = partial(maximize, self.whole, self.units, free, max_iterations=self.limit)
+        for peak in self._rivals(peaks):
+            guess = replace(peak.last, curvature=ratio * peak.last.curvature)
+            finished.append(climb(peak.parameters, guess=guess))
+        return self._highest(finished)
+
+    def _rivals(self, peaks: list[Maximum]) -> list[Maximum]:
+        """The distinct peaks of the sample that could be the highest on the whole log."""
+        rivals: list[Maximum] = []
+        for peak in sorted(peaks, key=lambda peak: -peak.value):
+            close = not rivals or peak.value > rivals[0].value - _RIVAL_GAP * self.unit
+            if close and all(abs(peak.value - other.value) > 0.01 * self.unit for other in rivals):
+                rivals.append(peak)
+        return rivals
 
     def _highest(self, peaks: list[Maximum]) -> Maximum:
         top = max(peak.value for peak in peaks) - 1e-10 * self.whole.weight
         level = [peak for peak in peaks if peak.value >= top]
         return min(level, key=lambda peak: peak.status == "unfinished")
 
-    def mnl(self) -> Maximum:
+    @cached_property
+    def _rough_mnl(self) -> Maximum:
         size = self.tally.n_offers / (self.tally.n_purchases + self.tally.n_no_purchases)
-        start = np.where(self.level, math.log(self.odds / size), 0.0)
-        return self._finish(Free(), self._search(Free(), [start]))
+        return self._search(Free(), [np.where(self.level, math.log(self.odds / size), 0.0)])[0]
+
+    @cached_property
+    def mnl(self) -> Maximum:
+        mnl = self._finish(Free(), [self._rough_mnl])
+        identification.check_separation(self.encoding, mnl)
+        return mnl
 
     def _starts(self, mnl: Floats, free: Free) -> list[Floats]:
         """Points that keep the MNL's odds of a purchase for a typical visit."""
@@ -186,15 +200,33 @@ class Estimator:
             starts.append(start)
         return starts
 
-    def joint(self, mnl: Maximum, free: Free) -> Maximum:
+    def joint(self, free: Free) -> Maximum:
         """The best of several searches, and never worse than a model that this one contains."""
-        nested = [mnl]
+        starts = self._starts(self._rough_mnl.parameters, free)
         if free.overload and free.never_buy:
-            nested = [self.joint(mnl, Free(overload=True)), self.joint(mnl, Free(never_buy=True))]
-        starts = self._starts(mnl.parameters, free)
-        starts += [peak.parameters for peak in nested if peak is not mnl]
-        best = self._finish(free, self._search(free, starts))
-        floor = self._highest(nested)
+            nested = [self.joint(Free(overload=True)), self.joint(Free(never_buy=True))]
+            starts += [peak.parameters for peak in nested]
+            return self._above(
+                self._finish(free, self._search(free, starts)), self._highest(nested)
+            )
+        peaks = self._search(free, starts)
+        if self.sample is None:
+            return self._above(self._finish(free, peaks), self.mnl)
+        # Where the sample leaves no doubt, the MNL of the whole log is not needed.
+        if max(peak.value for peak in peaks) > self._rough_mnl.value + 2 * _RIVAL_GAP * self.unit:
+            best = self._finish(free, peaks)
+            return best if best.status == "converged" else self._above(best, self.mnl)
+        shape = OVERLOAD if free.overload else NEVER_BUY
+        if self.mnl.last.gradient[shape] < 0:
+            # The MNL is a peak too, and the one that searches which ended beside it would reach.
+            peaks = [peak for peak in peaks if not self._is_beside_mnl(peak)]
+        return self._above(self._finish(free, peaks), self.mnl) if peaks else self.mnl
+
+    def _is_beside_mnl(self, peak: Maximum) -> bool:
+        return bool(max(peak.parameters[OVERLOAD] * self.odds, peak.parameters[NEVER_BUY]) < 0.1)
+
+    def _above(self, best: Maximum, floor: Maximum) -> Maximum:
+        """`best`, unless `floor`, the fit of a model that it contains, is as good."""
         if best.status == "unfinished":
             return replace(max(best, floor, key=lambda peak: peak.value), status="unfinished")
         # In a tie the simpler model wins, which puts a parameter on its boundary exactly. A tie
@@ -202,10 +234,10 @@ class Estimator:
         inside = min(best.parameters[OVERLOAD] * self.odds, best.parameters[NEVER_BUY]) > 0.01
         return self._highest([best, floor] if inside else [floor, best])
 
-    def alternating(self, mnl: Maximum, free: Free) -> list[Maximum]:
+    def alternating(self, free: Free) -> list[Maximum]:
         """The paper's Algorithm 1: the best γ for the coefficients, then the reverse, and again."""
         climb = partial(maximize, self.whole, self.units, max_iterations=100)
-        path = [mnl]
+        path = [self.mnl]
         for done in range(1, self.limit + 1):
             shaped = climb(replace(free, coefficients=False), path[-1].parameters)
             turned = climb(Free(), shaped.parameters)
@@ -217,11 +249,11 @@ class Estimator:
         return path
 
     def run(self, free: Free, method: str) -> Estimate:
-        mnl = self.mnl()
-        identification.check_mnl(self.encoding, mnl, free)
         if free == Free():
-            return Estimate(mnl, [])
+            return Estimate(self.mnl, [])
+        if self.sample is None or self._rough_mnl.last.weight_spread < 1e-6:
+            identification.check_assortments(self.mnl, free)
         if method == "alternating":
-            path = self.alternating(mnl, free)
+            path = self.alternating(free)
             return Estimate(path[-1], path)
-        return Estimate(self.joint(mnl, free), [])
+        return Estimate(self.joint(free), [])

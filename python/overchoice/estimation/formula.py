@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from overchoice.errors import InputError
-from overchoice.estimation.expressions import Factor
+from overchoice.estimation.expressions import Factor, Lookup
 
 MAX_COLUMNS = 10_000
 """The columns that a formula may expand to. A fit holds a few square matrices of this side."""
@@ -73,6 +73,12 @@ class Formula:
         """The columns that it reads inside `C()`."""
         marked = (factor for factor in self.factors.values() if factor.as_category)
         return {column for factor in marked for column in factor.columns}
+
+    @property
+    def plain_columns(self) -> set[str]:
+        """The columns that are factors as they stand."""
+        bare = (f for f in self.factors.values() if isinstance(f.expression, Lookup))
+        return {factor.columns[0] for factor in bare if not factor.as_category}
 
     def codings(self, categorical: Collection[str], *, intercept: bool) -> list[Coding]:
         """Groups of columns that span every term, and nothing twice.

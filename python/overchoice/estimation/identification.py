@@ -120,7 +120,7 @@ def _loose_names(encoding: Encoding, loose: Ints) -> str:
     return first_few([*shapes, *encoding.names_at(loose[loose < width])])
 
 
-def check_mnl(encoding: Encoding, mnl: Maximum, free: Free) -> None:
+def check_separation(encoding: Encoding, mnl: Maximum) -> None:
     """The MNL likelihood is concave, so only separation leaves it without a maximum."""
     if mnl.status == "unbounded":
         raise InputError(
@@ -128,7 +128,10 @@ def check_mnl(encoding: Encoding, mnl: Maximum, free: Free) -> None:
             "exactly, so the likelihood rises without end as the coefficients grow. Drop such a "
             f"term (is it known only after the choice?), or {_RIDGE}"
         )
-    if (free.overload or free.never_buy) and mnl.weight_spread < 1e-9:
+
+
+def check_assortments(mnl: Maximum, free: Free) -> None:
+    if mnl.last.weight_spread < 1e-9:
         raise InputError(
             "the log has a single assortment, or sets that the formula cannot tell apart, so "
             f'{_shape_names(free)} is not identified. Fit "mnl" without never_buy, or add visits '

@@ -8,6 +8,7 @@ from operator import itemgetter
 import numpy as np
 
 from overchoice.data.log import ChoiceLog
+from overchoice.errors import InputError
 from overchoice.estimation import identification
 from overchoice.estimation.catalog import KnownProducts
 from overchoice.estimation.encoding import Encoding
@@ -18,12 +19,21 @@ from overchoice.estimation.logit_fit import LogitFit, reported_parameters
 from overchoice.estimation.maximize import Free, Maximum
 from overchoice.estimation.offers import Offers
 from overchoice.estimation.partitions import Source
-from overchoice.estimation.survey import survey
+from overchoice.estimation.survey import Survey, survey
 
 
-def _take(log: ChoiceLog, formula: Formula) -> tuple[Offers, KnownProducts]:
-    offers = Offers.of(log, formula)
+def _take(log: ChoiceLog, formula: Formula, trusting: bool) -> tuple[Offers, KnownProducts]:
+    offers = Offers.of(log, formula, trusting=trusting)
     return offers, KnownProducts.beside(log, offers, formula)
+
+
+def _encode(formula: Formula, found: Survey, free: Free, ridge: float) -> Encoding:
+    identification.check_outcomes(found.tally, free)
+    encoding = Encoding.learned(formula, found, intercept=found.tally.n_no_purchases > 0)
+    identification.check_names(encoding)
+    if not ridge:
+        identification.check_categories(encoding, found)
+    return encoding
 
 
 def fit_logit(
@@ -37,19 +47,23 @@ def fit_logit(
     threads: int,
 ) -> LogitFit:
     """`threads` is for each part, wherever that is."""
-    taken = source.logs().keep(partial(_take, formula=formula))
+    # A log in memory can be looked at again, so its numbers are checked only if the fit fails.
+    held = source.origin if isinstance(source.origin, ChoiceLog) else None
+    taken = source.logs().keep(partial(_take, formula=formula, trusting=held is not None))
     offers = taken.then(itemgetter(0))
-    found = survey(offers, formula)
-    tally = found.tally
-    identification.check_outcomes(tally, free)
-    encoding = Encoding.learned(formula, found, intercept=tally.n_no_purchases > 0)
-    identification.check_names(encoding)
-    if not ridge:
-        identification.check_categories(encoding, found)
-    designs = offers.cache(encoding.design)
-
-    objective = penalized_objective(encoding, designs, tally.total_weight, ridge, threads)
-    estimate = Estimator(encoding, objective, tally, max_iterations, threads).run(free, method)
+    try:
+        found = survey(offers, formula)
+        tally, encoding = found.tally, _encode(formula, found, free, ridge)
+        designs = offers.cache(encoding.design)
+        objective = penalized_objective(encoding, designs, tally.total_weight, ridge, threads)
+        estimate = Estimator(encoding, objective, tally, max_iterations, threads).run(free, method)
+    except InputError as error:
+        if held is not None:
+            try:
+                Offers.of(held, formula)
+            except InputError as cause:
+                error = cause
+        raise error from None
     best = estimate.best
     identification.warn_unless_maximum(encoding, best, max_iterations, method)
 

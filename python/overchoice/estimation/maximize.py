@@ -16,11 +16,15 @@ import numpy as np
 from scipy import linalg, optimize
 
 from overchoice._arrays import Floats, Ints
+from overchoice.errors import InputError
 from overchoice.estimation.objective import NEVER_BUY, OVERLOAD, Objective, Sum
 
 # A Newton step this small is taken unseen; the error after it is about its square.
 SETTLED = 1e-5
-_NEAR = 1e-3
+# A Hessian from a point this near is used again, if the error that it brings is under _STALE_ERROR.
+_NEAR = 3e-3
+_STALE_ERROR = 1e-9
+_GUESSED = 0.1
 # A gain this small, for each visit, is too close to rounding for a trust region to judge.
 _FLAT = 1e-11
 _SINGULAR = 1e-13
@@ -59,13 +63,15 @@ class Maximum:
     loose: Ints
     """The parameters that move along that line, those that move most first."""
     iterations: int
-    weight_spread: float
-    """The range of log W over the visits."""
+    last: Sum
+    """The last pass, which was within a tolerance of `parameters`."""
 
 
 class _Climb:
-    def __init__(self, objective: Objective, units: Units, free: Free, start: Floats) -> None:
-        self.objective, self.units, self.start = objective, units, start
+    def __init__(
+        self, objective: Objective, units: Units, free: Free, start: Floats, guess: Sum | None
+    ) -> None:
+        self.objective, self.units, self.start, self.guess = objective, units, start, guess
         self.width = len(start) - 2 if free.coefficients else 0
         self.shapes = [
             k for k, on in ((OVERLOAD, free.overload), (NEVER_BUY, free.never_buy)) if on
@@ -100,23 +106,25 @@ class _Climb:
             parameters[k] = self.shape(k, root)[0] if abs(root) > SETTLED**2 else 0.0
         return parameters
 
+    def _nearby(self, x: Floats) -> tuple[Sum | None, float]:
+        """A Hessian that will do at `x`, which halves the pass, and how far off it may be."""
+        if not self._points:
+            return self.guess, 0.0 if self.guess is None else _GUESSED
+        last = next(reversed(self._points.values()))
+        distance = float(last.movement(x - last.x).max())
+        if distance < _NEAR and not last.staleness and last.newton[1] > _NEAR / 10:
+            return last.total, distance
+        return None, 0.0
+
     def at(self, x: Floats) -> _Point:
         """SciPy asks for the value and each derivative apart, and goes back after a bad step."""
         key = x.tobytes()
         point = self._points.pop(key, None)
         if point is None:
-            # The last step of an MNL is so short that its Hessian stands, once.
-            last = next(reversed(self._points.values()), None)
-            near = (
-                last
-                and last.is_fresh
-                and not self.shapes
-                and last.movement(x - last.x).max() < _NEAR
+            nearby, distance = self._nearby(x)
+            point = _Point(
+                self, x.copy(), self.objective.penalized(self.parameters(x), nearby), distance
             )
-            total = self.objective.penalized(
-                self.parameters(x), last.total if last and near else None
-            )
-            point = _Point(self, x.copy(), total, is_fresh=not near)
         self._points = dict([*list(self._points.items())[-1:], (key, point)])
         return point
 
@@ -124,8 +132,8 @@ class _Climb:
 class _Point:
     """The loss for each visit at `x`, its derivatives, and Newton's step from there."""
 
-    def __init__(self, climb: _Climb, x: Floats, total: Sum, *, is_fresh: bool) -> None:
-        self.total, self.is_fresh = total, is_fresh
+    def __init__(self, climb: _Climb, x: Floats, total: Sum, staleness: float) -> None:
+        self.total, self.staleness = total, staleness
         self.x, self.units, self.width, self.shapes = x, climb.units, climb.width, climb.shapes
         width, basis = climb.width, climb.units.basis
         moving = [*range(width), *climb.shapes]
@@ -180,7 +188,12 @@ class _Point:
         # Beside a ridge of equal likelihoods the step is short too, but there the curvature along
         # the ridge vanishes with the gradient.
         firm = not self.shapes or np.abs(self.gradient).max() < 1e3 * tolerance * least
-        return step is not None and least > 0 and firm and self.movement(step).max() < tolerance
+        if step is None or not least or not firm:
+            return False
+        moved = self.movement(step).max()
+        return bool(
+            moved < tolerance and moved * self.staleness < _STALE_ERROR * tolerance / SETTLED
+        )
 
     def loose(self) -> Ints:
         step, least = self.newton
@@ -201,11 +214,18 @@ def maximize(
     *,
     max_iterations: int,
     tolerance: float = SETTLED,
-    radius: float = 1.0,
+    guess: Sum | None = None,
 ) -> Maximum:
-    """Climb from `start`. With `max_iterations=0`, only judge whether it is a maximum."""
-    climb = _Climb(objective, units, free, start)
+    """Climb from `start`. With `max_iterations=0`, only judge whether it is a maximum.
+
+    `guess` has a Hessian for the first step, and says that `start` is close.
+    """
+    radius = 1.0 if guess is None else 0.25
+    climb = _Climb(objective, units, free, start, guess)
     point, iterations = climb.at(climb.origin(_OFF_BOUNDARY if max_iterations else 0.0)), 0
+
+    if not math.isfinite(point.loss):
+        raise InputError("the likelihood overflows; divide the largest columns by a constant")
 
     def stop_when_done(intermediate_result: optimize.OptimizeResult) -> None:
         nonlocal point, iterations
@@ -243,5 +263,4 @@ def maximize(
     elif leveled:
         status, loose = "unbounded", point.loose()
     value = -loss * objective.weight
-    spread = point.total.max_log_weight - point.total.min_log_weight
-    return Maximum(climb.parameters(x), value, status, loose, iterations, spread)
+    return Maximum(climb.parameters(x), value, status, loose, iterations, point.total)

@@ -26,6 +26,10 @@ class Sum:
     min_log_weight: float
     max_log_weight: float
 
+    @property
+    def weight_spread(self) -> float:
+        return self.max_log_weight - self.min_log_weight
+
 
 def _part_sum(design: Design, parameters: Floats, curvature: Curvature, threads: int) -> Sum:
     return Sum(*design.likelihood.sum(parameters, curvature, threads))

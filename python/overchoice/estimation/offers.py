@@ -46,8 +46,11 @@ class Offers:
     outside_visits: Ints | None = None
 
     @classmethod
-    def of(cls, log: ChoiceLog, formula: Formula) -> Offers:
-        """Check and take the formula's columns. A table that is in visit order is not copied."""
+    def of(cls, log: ChoiceLog, formula: Formula, *, trusting: bool = False) -> Offers:
+        """Check and take the formula's columns. A table that is in visit order is not copied.
+
+        `trusting` saves the pass that looks for NaN and infinity, for a caller who will meet them.
+        """
         names = [name for name in formula.columns if not names_product(formula, name)]
         ids = range(log.n_visits) if log.table is None else log.visit_ids
         columns: dict[str, Column] = {
@@ -61,7 +64,12 @@ class Offers:
 
             frame = log.to_frame()
             series = {name: frame[find_column(frame.columns, name)] for name in names}
-            check_features(log, names, categorical=formula.category_columns)
+            floats = {
+                name for name, s in series.items() if s.dtype.is_float() and not s.has_nulls()
+            }
+            plain = floats & formula.plain_columns if trusting else set()
+            doubtful = [name for name in names if name not in plain]
+            check_features(log, doubtful, categorical=formula.category_columns)
         outside, outside_visits = None, None
         if log.outside_rows is not None:
             outside_visits = np.flatnonzero(log.outside_rows >= 0)
