@@ -6,15 +6,14 @@ import shlex
 from pathlib import Path
 
 import pytest
-from typer.main import get_command
 
 import overchoice as oc
 from overchoice.assessment import compare, diagnose
-from overchoice.cli.app import _COMMANDS, build_app
+from overchoice.cli.app import _COMMANDS, parser
 from overchoice.cli.console import json_text
 from overchoice.cli.wording import Wording
 
-COMMANDS = get_command(build_app()).commands
+COMMANDS = parser().commands
 SHOP = "fit.json --catalog catalog.csv --price price"
 
 

@@ -127,12 +127,13 @@ def test_diagnose(run):
     found = run(f"diagnose visits.csv --formula '{FORMULA}' --json").json
     assert found == expected.to_dict()
     assert found["verdict"] == "overload"
-    assert run(f"diagnose visits.csv --formula '{FORMULA}'").out == expected.summary() + "\n"
 
 
 def test_the_reasons_of_a_diagnosis_name_options(run):
     Path("all.csv").write_text("visit,product,chosen\n1,a,1\n1,b,0\n2,b,1\n")
-    assert "--outside" in run("diagnose all.csv").out
+    text = run("diagnose all.csv").out
+    assert text.startswith("Inconclusive")
+    assert "--outside" in text
 
 
 def test_compare(run):

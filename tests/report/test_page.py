@@ -1,4 +1,5 @@
 import base64
+import functools
 import json
 import sys
 from html.parser import HTMLParser
@@ -29,6 +30,13 @@ class Page(HTMLParser):
 
     def attributes(self, name):
         return [found[name] for _, found in self.tags if name in found]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def each_log_is_diagnosed_once():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("overchoice.assessment.diagnose", functools.cache(oc.diagnose))
+        yield
 
 
 @pytest.fixture

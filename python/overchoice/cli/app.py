@@ -47,13 +47,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, by default that of this process, and return its exit status."""
     console.tolerate_any_encoding()
     try:
-        build_app()(arguments, prog_name="overchoice", windows_expand_args=False)
+        parser().main(arguments, prog_name="overchoice", windows_expand_args=False)
     except SystemExit as stop:
         return int(stop.code or 0)
     return 0
 
 
-def build_app() -> typer.Typer:
+@functools.cache
+def parser() -> Any:
+    """The group of commands. Its class differs between releases of typer."""
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
@@ -64,7 +66,7 @@ def build_app() -> typer.Typer:
     app.callback(epilog=_epilog(["demo", "fit --help"]))(_root)
     for command, examples in _COMMANDS:
         app.command(epilog=_epilog(examples))(_guarded(flattened(command)))
-    return app
+    return typer.main.get_command(app)
 
 
 def _print_version(wanted: bool) -> None:
