@@ -92,6 +92,7 @@ def test_alternation_climbs_to_the_joint_maximum():
         (0.25, {"formula": FORMULA}),
         (0.25, {"formula": "price + maker"}),
         (0.25, {"formula": FORMULA, "never_buy": True}),
+        (2.5, {"formula": FORMULA, "ridge": 1}),
         (0.02, {"formula": FORMULA}),
         (-0.02, {"formula": FORMULA}),
         (0.0, {"formula": FORMULA, "model": "mnl", "never_buy": True}),
@@ -99,9 +100,10 @@ def test_alternation_climbs_to_the_joint_maximum():
 )
 def test_searching_a_sample_first_changes_nothing(monkeypatch, overload, options):
     rare = pl.when(pl.col("visit") < 12).then(pl.lit("rare")).otherwise("brand")
-    log = oc.read_log(shop(8000, overload=overload).with_columns(rare.alias("maker")))
+    frame = shop(8000, overload=overload, intercept=-0.5 - overload // 1)
+    log = oc.read_log(frame.with_columns(rare.alias("maker")))
     whole = oc.fit(log, **options)
-    monkeypatch.setattr(estimator, "_SAMPLE_PURCHASES", 400)
+    monkeypatch.setattr(estimator, "_SAMPLE_PURCHASES", 300)
     assert_same_fit(oc.fit(log, **options), whole)
 
 

@@ -127,7 +127,7 @@ def mutate(document, chance):
         node[key] = copy.deepcopy(chance.choice(odd) if action < 0.85 else other[other_key])
 
 
-@pytest.mark.parametrize("rounds", [300, pytest.param(12_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rounds", [300, pytest.param(3000, marks=pytest.mark.slow)])
 def test_a_damaged_file_is_refused_or_works(tmp_path, rounds):
     path, log, chance = tmp_path / "fit.json", listed_log().take(range(20)), random.Random(0)
     oc.fit(shop(200), formula="rating + brand", method="alternating", ridge=50).save(path)

@@ -24,6 +24,7 @@ from overchoice.estimation.survey import Tally
 
 # A sample has this many purchases, if it can do so within the limit on its feature values.
 _SAMPLE_PURCHASES = 4_000
+_OTHERS_A_PURCHASE = 4
 _SAMPLE_VALUES = 30_000_000
 _SAMPLE_TOLERANCE = 1e-2
 # A peak of the sample's likelihood that is this far under the best one is not followed up.
@@ -115,11 +116,16 @@ class Estimator:
         self.units = units
 
     def _draw_sample(self, threads: int) -> Objective | None:
-        tally, width = self.tally, len(self.encoding.names)
-        scarce = min(tally.n_purchases, tally.n_no_purchases * 10 or tally.n_purchases)
-        stride = scarce // max(_SAMPLE_PURCHASES, 100 * width)
-        stride = max(stride, tally.n_offers * len(self.encoding.blocks) // _SAMPLE_VALUES)
-        return self.whole.sample(stride, threads) if stride >= 4 else None
+        """Where purchases are rare, most of the log's information is in them."""
+        tally, wanted = self.tally, max(_SAMPLE_PURCHASES, 100 * len(self.encoding.names))
+        bought, left = tally.n_purchases, tally.n_no_purchases
+        buyers = min(1, max(wanted / bought, wanted / 10 / left if left else 0))
+        others = min(buyers, _OTHERS_A_PURCHASE * wanted / max(left, 1))
+        share = (buyers * bought + others * left) / (bought + left)
+        cut = min(1, _SAMPLE_VALUES / (share * tally.n_offers * len(self.encoding.blocks)))
+        return (
+            self.whole.sample(cut * buyers, cut * others, threads) if cut * share <= 0.25 else None
+        )
 
     def _units(self, objective: Objective) -> Units | None:
         """Whiten by the information at zero. A sample that lacks full rank gives None."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from functools import partial
 from operator import itemgetter
 
@@ -10,6 +11,7 @@ import numpy as np
 from overchoice.data.log import ChoiceLog
 from overchoice.errors import InputError
 from overchoice.estimation import identification
+from overchoice.estimation.blas import serial_blas
 from overchoice.estimation.catalog import KnownProducts
 from overchoice.estimation.encoding import Encoding
 from overchoice.estimation.estimator import Estimator, penalized_objective
@@ -56,8 +58,11 @@ def fit_logit(
         tally, encoding = found.tally, _encode(formula, found, free, ridge)
         designs = offers.cache(encoding.design)
         objective = penalized_objective(encoding, designs, tally.total_weight, ridge, threads)
-        estimate = Estimator(encoding, objective, tally, max_iterations, threads).run(free, method)
-    except InputError as error:
+        # A wide model spends its time in LAPACK, and there the threads of BLAS are wanted.
+        with serial_blas() if len(encoding.names) < 500 else nullcontext():
+            estimator = Estimator(encoding, objective, tally, max_iterations, threads)
+            estimate = estimator.run(free, method)
+    except InputError:
         if held is not None:
             try:
                 Offers.of(held, formula)

@@ -35,13 +35,16 @@ def _part_sum(design: Design, parameters: Floats, curvature: Curvature, threads:
     return Sum(*design.likelihood.sum(parameters, curvature, threads))
 
 
-def _sample(design: Design, stride: int) -> Design:
-    # Runs of visits are quick to copy, and a seeded choice of runs cannot fall in step with a
-    # pattern in the log.
-    run, count = 8, len(design.visits.choices)
-    runs = np.flatnonzero(np.random.default_rng(0).random(-(-count // run)) * stride < 1)
-    picked = (run * runs[:, None] + np.arange(run)).ravel()
-    return design.take(picked[picked < count])
+def _sample(design: Design, buyers: float, others: float) -> Design:
+    # A seeded draw cannot fall in step with a pattern in the log, as every nth visit could.
+    bought = design.visits.choices >= 0
+    draws = np.random.default_rng(0).random(len(bought), dtype=np.float32)
+    picked = np.flatnonzero(draws < np.where(bought, buyers, others))
+    sample = design.take(picked)
+    weights = np.where(bought[picked], 1.0, buyers / others)
+    if sample.visits.weights is not None:
+        weights *= sample.visits.weights
+    return replace(sample, visits=replace(sample.visits, weights=weights))
 
 
 @dataclass(frozen=True)
@@ -82,7 +85,10 @@ class Objective:
             gradient=total.gradient - self.ridge * parameters,
         )
 
-    def sample(self, stride: int, threads: int) -> Objective:
-        """About one visit in `stride`, held in this process."""
-        designs = list(self.parts.map(partial(_sample, stride=stride)))
-        return Objective(Parts.of(designs), threads, self.weight / stride, self.ridge / stride)
+    def sample(self, buyers: float, others: float, threads: int) -> Objective:
+        """These shares of the visits that bought and of the others, held in this process.
+
+        The others are weighted so that the sample stands for the share `buyers` of the log.
+        """
+        designs = list(self.parts.map(partial(_sample, buyers=buyers, others=others)))
+        return Objective(Parts.of(designs), threads, self.weight * buyers, self.ridge * buyers)

@@ -201,7 +201,7 @@ class Fit(ABC):
         if len(rows) > _SHOWN_ROWS:
             gap = [f"({len(rows) - _SHOWN_ROWS:,} more in params)", *[""] * (len(header) - 1)]
             rows = [*rows[: _SHOWN_ROWS // 2], gap, *rows[-_SHOWN_ROWS // 2 :]]
-        notes = [f"{label:<{margin}}  {label_text(text)}" for label, text in facts]
+        notes = [f"{label + ':':<{margin + 1}} {label_text(text)}" for label, text in facts]
         return notes, header, [[label_text(term), *cells] for term, *cells in rows]
 
     def _text(self, table: list[list[str]]) -> str:
