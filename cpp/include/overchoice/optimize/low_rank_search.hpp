@@ -22,7 +22,7 @@ Solution low_rank_fptas(const LowRankChain& model, const VectorView& prices,
 struct CellBounds {
   double stopping;  ///< optimal stopping at the most favorable stop probabilities
   double relaxed;   ///< the linear relaxation; +∞ where the flow is unbounded
-  double program;   ///< the dynamic program of `low_rank_fptas`; +∞ where it cannot run
+  double program;   ///< the dynamic program of `low_rank_fptas`; +∞ past 2¹⁵ states
 };
 
 /// Each bound that the searches use, for the sets whose load Vᵀx and flow z lie between `lower` and

@@ -53,12 +53,6 @@ class RowTotals {
   Vector totals_;
 };
 
-void sort_by_falling(const Vector& scores, std::vector<Index>& products) {
-  std::sort(products.begin(), products.end(), [&](Index a, Index b) {
-    return scores[a] > scores[b] || (scores[a] == scores[b] && a < b);
-  });
-}
-
 /// The derivative of revenue in each product's share of being offered.
 Vector revenue_gradient(const Problem& problem, const Mask& offered) {
   const Vector x = indicator(offered);
@@ -148,6 +142,12 @@ bool improve(const Problem& problem, Incumbent& incumbent, std::size_t& stride,
 }
 
 }  // namespace
+
+void sort_by_falling(const Vector& scores, std::vector<Index>& products) {
+  std::sort(products.begin(), products.end(), [&](Index a, Index b) {
+    return scores[a] > scores[b] || (scores[a] == scores[b] && a < b);
+  });
+}
 
 bool Incumbent::consider(const Problem& problem, const Mask& offered) {
   if (offered == mask || !problem.constraints.allows(offered)) return false;

@@ -1,8 +1,13 @@
 #pragma once
 
+#include <vector>
+
 #include "problem.hpp"
 
 namespace overchoice::low_rank {
+
+/// Sorts products by falling score, and ties by index.
+void sort_by_falling(const Vector& scores, std::vector<Index>& products);
 
 /// The best allowed set seen so far.
 struct Incumbent {

@@ -67,6 +67,7 @@ bool contract(const Problem& problem, Cell& cell) {
     if (!narrow(0, least, most)) return false;
     changed = decide_by_load(problem, least, most, cell);
   }
+  if (!cell.walks_help) return true;
   // Every flow falls as any stop probability rises.
   Walk shortest(problem, problem.stop_at(cell.lower.head(rank)).cwiseProduct(possible));
   Walk longest(problem, problem.stop_at(cell.upper.head(rank)).cwiseProduct(in));

@@ -21,7 +21,8 @@ struct Cell {
   // What a cell hands to its children to save them work. No bound's validity rests on these.
   Vector multipliers;  ///< y, η and one for each row; empty until a relaxation has been solved
   double band = 0.0;   ///< the relaxation's smoothing
-  bool stopping_helps = true;
+  /// Whether the stopping bound and the limits on flow, which solve whole walks, earn their cost.
+  bool walks_help = true;
   int failed_programs = 0;
 };
 

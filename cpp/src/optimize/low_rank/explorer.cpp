@@ -9,6 +9,12 @@
 namespace overchoice::low_rank {
 namespace {
 
+/// How often a cell is bounded again because its solution broke rows that had no multiplier.
+constexpr int kMostRowPasses = 3;
+/// Splitting a flow does more for the bound than its share of the errors suggests.
+constexpr double kFlowPreference = 1.5;
+constexpr double kFirstStates = 256.0;
+
 /// Whether halving a side would leave two smaller cells.
 bool divisible(const Cell& cell, Index side) {
   return cell.upper[side] - cell.lower[side] > 1e-10 * cell.upper[side] + 1e-100;
@@ -63,15 +69,15 @@ Outcome Explorer::explore(Cell cell, const Incumbent& incumbent) {
     return std::move(outcome_);
   }
   const bool relaxes =
-      Relaxation::applies(cell) && (closer_ == Closer::kProgram || free > 2 * problem_.rank);
-  Stopping stopping{kInfinity, {}, {}};
-  if (cell.stopping_helps || !relaxes) {
+      Relaxation::applies(cell) && (closer_ == Closer::kProgram || free >= 2 * problem_.rank);
+  Stopping stopping{};
+  if (cell.walks_help || !relaxes) {
     stopping = stopping_bound(problem_, cell, deadline_);
     if (closes(cell, stopping.bound)) return std::move(outcome_);
     offer(cell.decisions, stopping.gains, root);
     if (closes(cell, stopping.bound)) return std::move(outcome_);
     if (cell.multipliers.size() == 0) cell.multipliers = first_multipliers(problem_, stopping);
-    cell.stopping_helps = stopping.bound - target() <= 3 * (cell.bound - target());
+    cell.walks_help = !relaxes || stopping.bound - target() <= 3.0 * (cell.bound - target());
   }
   if (relaxes) {
     relax(cell);
@@ -82,64 +88,112 @@ Outcome Explorer::explore(Cell cell, const Incumbent& incumbent) {
 }
 
 void Explorer::relax(Cell& cell) {
-  if (closes(cell, relaxation_.solve(cell, target(), deadline_))) return;
-  if (std::isinf(relaxation_.bound())) return branch(cell, problem_.prices);
-  const Relaxation::Diagnosis diagnosis = relaxation_.diagnose(cell);
+  Relaxation::Diagnosis diagnosis;
+  for (int pass = 0; pass < kMostRowPasses; ++pass) {
+    if (closes(cell, relaxation_.solve(cell, target(), deadline_))) return;
+    if (std::isinf(relaxation_.bound())) return branch(cell, problem_.prices);
+    diagnosis = relaxation_.diagnose();
+    if (!relaxation_.watch_broken_rows(diagnosis.offered, cell) || deadline_.passed()) break;
+  }
   offer(cell.decisions, diagnosis.offered.array() - 0.5, false);
-  if (closes(cell, kInfinity)) return;
+  if (closes(cell, relaxation_.bound())) return;
+
   const Vector before = cell.upper - cell.lower;
   outcome_.closed = std::max(outcome_.closed, relaxation_.shrink(cell, target()));
-
-  Index side = 0;
   const Vector kept = (cell.upper - cell.lower).array() / (before.array() + 1e-280);
-  diagnosis.errors.cwiseProduct(kept).maxCoeff(&side);
-  const double gap = relaxation_.bound() - target();
-  const bool box_matters = diagnosis.errors.sum() > 0.4 * gap && divisible(cell, side) &&
-                           cell.free_count() > 6 * problem_.rank;
-  if (box_matters) {
-    split(cell, side);
+  if (const auto side = side_to_blame(cell, diagnosis, kept)) {
+    split(cell, *side);
   } else if (closer_ == Closer::kProgram) {
     program(cell, diagnosis);
   } else {
     const auto x = diagnosis.offered.array();
-    branch(cell, diagnosis.weight.array() * (x.min(1.0 - x) + 0.01 * x + 1e-6));
+    branch(cell, diagnosis.weight.array() * (x.min(1.0 - x) + 0.2 * x + 1e-6), diagnosis.offered);
   }
 }
 
+/// The side to split, if the box's width explains much of the gap. `kept` is the share of each side
+/// that is left since the diagnosis.
+std::optional<Index> Explorer::side_to_blame(const Cell& cell,
+                                             const Relaxation::Diagnosis& diagnosis,
+                                             const Vector& kept) const {
+  // Halving all 2K sides takes 4^K cells, which only pays where there are many more sets than that.
+  if (cell.free_count() <= problem_.rank * problem_.rank) return std::nullopt;
+  const double gap = relaxation_.bound() - target();
+  Vector blame = diagnosis.errors;
+  if (blame.sum() <= 0.4 * gap) {
+    // Those errors are priced by the multipliers, which can be blind in a very wide cell. There the
+    // relaxation's solution earns much less than it claims.
+    blame = diagnosis.sensitivity;
+    const bool wide = blame.sum() > 20.0 * gap;
+    if (!wide || relaxation_.bound() - problem_.revenue(diagnosis.offered) <= 0.6 * gap) {
+      return std::nullopt;
+    }
+  }
+  blame.array() *= kept.array();
+  blame.tail(problem_.rank) *= kFlowPreference;
+  Index side = 0;
+  if (blame.maxCoeff(&side) > 0.0 && divisible(cell, side)) return side;
+  return std::nullopt;
+}
+
 void Explorer::program(Cell& cell, const Relaxation::Diagnosis& diagnosis) {
-  // The budget grows with each failure, so that a small enough cell is always worked to the end.
-  const double states = 2048 * std::pow(1.5, std::min(cell.failed_programs, 30));
+  // The budget grows with each failure, so that a small enough cell is worked to the end.
+  const double states = kFirstStates * std::pow(1.5, std::min(cell.failed_programs, 36));
   const ProgramBudget budget{static_cast<std::size_t>(states), program_bytes_};
   const double bound =
       run_program(problem_, cell, relaxation_, target(), budget, outcome_.incumbent, deadline_);
   if (closes(cell, bound)) return;
-  if (std::isinf(bound)) ++cell.failed_programs;
+
+  // The number of products that may be branched on depends on the rank alone, so the cost stays
+  // polynomial in the number of products.
+  const bool few = cell.free_count() <= problem_.rank * problem_.rank + 8;
   Index side = 0;
-  if (diagnosis.sensitivity.maxCoeff(&side) > 0.0 && divisible(cell, side)) {
+  if (!few && diagnosis.sensitivity.maxCoeff(&side) > 0.0 && divisible(cell, side)) {
+    if (std::isinf(bound)) ++cell.failed_programs;
     split(cell, side);
   } else {
-    branch(cell, diagnosis.weight);
+    branch(cell, diagnosis.weight, diagnosis.offered);
   }
 }
 
 void Explorer::split(Cell& cell, Index side) {
   Cell other = cell;
-  other.lower[side] = cell.upper[side] = 0.5 * (cell.lower[side] + cell.upper[side]);
+  // A flow can span many orders of magnitude, so long sides are halved on a logarithmic scale.
+  const double lower = cell.lower[side], upper = cell.upper[side];
+  const double middle =
+      upper > 8.0 * (1.0 + lower) ? std::sqrt((1.0 + lower) * upper) : 0.5 * (lower + upper);
+  other.lower[side] = cell.upper[side] = middle;
   outcome_.children.push_back(std::move(cell));
   outcome_.children.push_back(std::move(other));
 }
 
 /// Branches on the free product with the highest score. A cell with none goes back as it is.
-void Explorer::branch(Cell& cell, const Vector& scores) {
+///
+/// A set may as well take twins by falling price, so the question is how many of them it takes:
+/// more than `offered`, the relaxation's solution if there is one, has of them, or not.
+void Explorer::branch(Cell& cell, const Vector& scores, const Vector& offered) {
   Index chosen = -1;
   for (Index j = 0; j < problem_.size; ++j) {
     if (cell.decisions[j] != Decision::kFree) continue;
     if (chosen < 0 || scores[j] > scores[chosen]) chosen = j;
   }
   if (chosen >= 0) {
-    cell.decisions[chosen] = Decision::kIn;
-    outcome_.children.push_back(cell);
-    cell.decisions[chosen] = Decision::kOut;
+    std::vector<Index> twins;
+    double taken = 0.0;
+    for (Index j = 0; j < problem_.size; ++j) {
+      if (cell.decisions[j] != Decision::kFree || !problem_.twins(j, chosen)) continue;
+      twins.push_back(j);
+      if (offered.size() > 0) taken += offered[j];
+    }
+    sort_by_falling(problem_.prices, twins);
+    const std::size_t edge = std::min(static_cast<std::size_t>(taken), twins.size() - 1);
+    cell.walks_help = true;
+    Cell fewer = cell;
+    for (std::size_t i = 0; i < twins.size(); ++i) {
+      if (i <= edge) cell.decisions[twins[i]] = Decision::kIn;
+      if (i >= edge) fewer.decisions[twins[i]] = Decision::kOut;
+    }
+    outcome_.children.push_back(std::move(fewer));
   }
   outcome_.children.push_back(std::move(cell));
 }

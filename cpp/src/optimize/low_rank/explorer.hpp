@@ -32,9 +32,11 @@ class Explorer {
   bool closes(Cell& cell, double bound);
   void offer(const Decisions& decisions, const Vector& scores, bool always_polish);
   void relax(Cell& cell);
+  std::optional<Index> side_to_blame(const Cell& cell, const Relaxation::Diagnosis& diagnosis,
+                                     const Vector& kept) const;
   void program(Cell& cell, const Relaxation::Diagnosis& diagnosis);
   void split(Cell& cell, Index side);
-  void branch(Cell& cell, const Vector& scores);
+  void branch(Cell& cell, const Vector& scores, const Vector& offered = {});
 
   const Problem& problem_;
   Closer closer_;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 #include <vector>
 
 namespace overchoice::low_rank {
@@ -24,10 +25,9 @@ class Cholesky {
 
   /// x ← L⁻¹x, on the first `count` entries.
   void forward(double* x, Index count) const {
+    Eigen::Map<Vector> solved(x, count);
     for (Index i = 0; i < count; ++i) {
-      double value = x[i];
-      for (Index k = 0; k < i; ++k) value -= factor_(i, k) * x[k];
-      x[i] = value * factor_(i, i);
+      x[i] = (x[i] - factor_.row(i).head(i).dot(solved.head(i))) * factor_(i, i);
     }
   }
 

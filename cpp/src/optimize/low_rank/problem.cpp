@@ -73,9 +73,15 @@ Vector Problem::stop_under(Vector crowding) const {
   return crowding;
 }
 
-double Problem::revenue(const Mask& offered) const {
-  const Vector x = indicator(offered);
+double Problem::revenue(const Mask& offered) const { return revenue(indicator(offered)); }
+
+double Problem::revenue(const Vector& x) const {
   return Walk(*this, stop_at(v * x).cwiseProduct(x)).revenue();
+}
+
+bool Problem::twins(Index a, Index b) const {
+  return arrival[a] == arrival[b] && v.col(a) == v.col(b) && u.col(a) == u.col(b) &&
+         rows.col(a) == rows.col(b);
 }
 
 Vector indicator(const Mask& offered) {

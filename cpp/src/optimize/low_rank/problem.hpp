@@ -20,6 +20,10 @@ struct Problem {
   /// exp(−α (e_j + crowding_j)).
   Vector stop_under(Vector crowding) const;
   double revenue(const Mask& offered) const;
+  /// The same when each product is offered with chance `x` at every look.
+  double revenue(const Vector& x) const;
+  /// Whether two products differ in nothing but price.
+  bool twins(Index a, Index b) const;
 
   Index size, rank;
   double alpha;

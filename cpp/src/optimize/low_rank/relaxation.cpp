@@ -5,38 +5,44 @@
 #include <numeric>
 #include <utility>
 
+#include "candidates.hpp"
+
 namespace overchoice::low_rank {
 namespace {
 
 /// Past this many passes through a factor, rounding swamps the bound.
 constexpr double kLongestWalk = 1e7;
+/// Up to this many rows always get a multiplier. Of more, a row gets one once it has been broken.
+constexpr Index kFewRows = 12;
 /// Rows past this many get no multiplier in a cell, since a step costs the cube of their number.
-constexpr std::size_t kMostRows = 96;
+constexpr std::size_t kMostRows = 128;
 /// The bound is raised by this share of the magnitudes summed in it.
 constexpr double kRounding = 2e-14;
 constexpr double kTiny = 1e-280;
 
 }  // namespace
 
-Relaxation::Relaxation(const Problem& problem)
-    : problem_(problem), sums_(2 * problem.rank + 1), smoothed_sums_(2 * problem.rank + 1) {
-  table_.resize(2 * problem.rank + std::min<Index>(problem.rows.rows(), kMostRows), problem.size);
-  for (Vector* values : {&price_, &least_, &modest_, &most_, &by_load_, &by_flow_, &point_.margin,
-                         &point_.low, &point_.high, &trial_.margin, &trial_.low, &trial_.high}) {
+Relaxation::Relaxation(const Problem& problem) : problem_(problem) {
+  const Index most_multipliers = 2 * problem.rank + std::min<Index>(problem.rows.rows(), kMostRows);
+  table_.resize(most_multipliers, problem.size);
+  scratch_.resize(most_multipliers * kProductRun);
+  for (Vector* values : {&price_, &arrival_, &exit_, &least_, &modest_, &most_, &by_load_,
+                         &by_flow_, &margin_, &low_, &high_}) {
     values->resize(problem.size);
   }
 }
 
 bool Relaxation::applies(const Cell& cell) { return cell.upper.maxCoeff() <= kLongestWalk; }
 
-/// Takes the rows that some completion breaks. Of too many, it prefers those that bound the parent
-/// cell and then those that the products worth offering break the most.
+/// Takes the rows that some completion breaks. Of many, it takes those that the cell watches.
 void Relaxation::choose_rows(const Cell& cell) {
-  const Index count = problem_.rows.rows(), rank = problem_.rank;
+  const Index count = problem_.rows.rows();
+  const auto multipliers = cell.multipliers.tail(count);
   rows_.clear();
   row_lower_.resize(count);
   row_upper_.resize(count);
   for (Index r = 0; r < count; ++r) {
+    if (count > kFewRows && multipliers[r] == 0.0) continue;
     double least = 0.0, most = 0.0;
     for (Index c = 0; c < products_.count; ++c) {
       const double a = problem_.rows(r, columns_[c]);
@@ -48,30 +54,38 @@ void Relaxation::choose_rows(const Cell& cell) {
     if (row_lower_[r] > least || row_upper_[r] < most) rows_.push_back(r);
   }
   if (rows_.size() <= kMostRows) return;
-  const Vector margin = problem_.prices - problem_.u.transpose() * cell.multipliers.head(rank);
-  Vector wanted = Vector::Zero(problem_.size);
-  for (Index c = 0; c < products_.count; ++c) {
-    wanted[columns_[c]] = c >= products_.free || margin[columns_[c]] > 0.0 ? 1.0 : 0.0;
-  }
-  const Vector totals = problem_.rows * wanted;
-  const auto urgency = [&](Index r) {
-    return std::pair(std::abs(cell.multipliers[2 * rank + r]),
-                     std::max(totals[r] - row_upper_[r], row_lower_[r] - totals[r]));
-  };
-  std::sort(rows_.begin(), rows_.end(), [&](Index a, Index b) { return urgency(a) > urgency(b); });
+  sort_by_falling(multipliers.cwiseAbs(), rows_);
   rows_.resize(kMostRows);
+}
+
+bool Relaxation::watch_broken_rows(const Vector& offered, Cell& cell) const {
+  const Index count = problem_.rows.rows();
+  if (count <= kFewRows) return false;
+  const Vector totals = problem_.rows * offered;
+  bool found = false;
+  for (Index r = 0; r < count; ++r) {
+    double& multiplier = cell.multipliers[widths_.size() + r];
+    const double excess = totals[r] - std::clamp(totals[r], problem_.lower[r], problem_.upper[r]);
+    if (multiplier != 0.0 || std::abs(excess) < 1e-3) continue;
+    multiplier = 1e-100 * excess;
+    found = found || std::find(rows_.begin(), rows_.end(), r) == rows_.end();
+  }
+  return found && rows_.size() < kMostRows;
 }
 
 void Relaxation::gather(const Cell& cell) {
   const Index rank = problem_.rank;
-  columns_.clear();
+  // Written without a branch on the decision, which no processor could predict.
+  columns_.resize(problem_.size + 1);
+  Index count = 0;
   for (const Decision wanted : {Decision::kFree, Decision::kIn}) {
-    products_.free = static_cast<Index>(columns_.size());
+    products_.free = count;
     for (Index j = 0; j < problem_.size; ++j) {
-      if (cell.decisions[j] == wanted) columns_.push_back(j);
+      columns_[count] = j;
+      count += cell.decisions[j] == wanted ? 1 : 0;
     }
   }
-  const Index count = products_.count = static_cast<Index>(columns_.size());
+  products_.count = count;
   choose_rows(cell);
   const auto copy = [&](const double* from, double* to) {
     for (Index c = 0; c < count; ++c) to[c] = from[columns_[c]];
@@ -81,38 +95,16 @@ void Relaxation::gather(const Cell& cell) {
   for (Index k = 0; k < rank; ++k) copy(&problem_.v(k, 0), &table_(size++, 0));
   for (const Index r : rows_) copy(&problem_.rows(r, 0), &table_(size++, 0));
   copy(problem_.prices.data(), price_.data());
-  products_ = {rank,           size,          products_.free,  count,
-               table_.cols(),  table_.data(), price_.data(),   least_.data(),
-               modest_.data(), most_.data(),  by_load_.data(), by_flow_.data()};
-
-  // With s and s' the shares of their ranges by which crowding has fallen and looks have risen,
-  // the secant of exp and s·s' ≤ (s + s')/2 bound the sales above; the tangent at t = 0, below.
+  copy(problem_.arrival.data(), arrival_.data());
+  copy(problem_.exit.data(), exit_.data());
+  lower_ = cell.lower;
   widths_ = cell.upper - cell.lower;
-  const auto u = table_.topLeftCorner(rank, count).transpose();
-  const auto v = table_.block(rank, 0, rank, count).transpose();
-  Vector stop_low(count), looks_low(count);
-  copy(problem_.exit.data(), stop_low.data());
-  copy(problem_.arrival.data(), looks_low.data());
-  Vector stop_high = stop_low + u * cell.lower.head(rank);
-  const Vector crowding = u * widths_.head(rank), more_looks = v * widths_.tail(rank);
-  stop_low = stop_high + crowding;
-  looks_low += v * cell.lower.tail(rank);
-  OVERCHOICE_KERNEL(decay)(problem_.alpha, stop_low.data(), count);
-  OVERCHOICE_KERNEL(decay)(problem_.alpha, stop_high.data(), count);
-
-  const auto low = stop_low.array(), high = stop_high.array();
-  const auto looks = looks_low.array();
-  const auto more = more_looks.array();
-  const Eigen::ArrayXd from_load = (high - low).max(0.0) * (looks + 0.5 * more);
-  const Eigen::ArrayXd from_flow = 0.5 * (low + high) * more;
-  const auto rise = from_load + from_flow;
-  const auto tangent =
-      (problem_.alpha * crowding.array() * low * looks + kTiny) / (from_load + kTiny);
-  least_.head(count) = low * looks;
-  most_.head(count) = low * looks + rise;
-  modest_.head(count) = low * looks + rise * tangent.min(2.0 * low / (low + high + kTiny));
-  by_load_.head(count) = from_load / (rise + kTiny) / (crowding.array() + kTiny);
-  by_flow_.head(count) = from_flow / (rise + kTiny) / (more + kTiny);
+  products_ = {rank,           size,           products_.free,  count,
+               problem_.alpha, lower_.data(),  widths_.data(),  table_.cols(),
+               table_.data(),  price_.data(),  arrival_.data(), exit_.data(),
+               least_.data(),  modest_.data(), most_.data(),    by_load_.data(),
+               by_flow_.data()};
+  OVERCHOICE_KERNEL(relax_sales)(products_);
 }
 
 void Relaxation::linearize_sides(const Cell& cell) {
@@ -138,85 +130,32 @@ void Relaxation::linearize_sides(const Cell& cell) {
   price_magnitude_ = price_.head(count).cwiseAbs().dot(most_.head(count)) + 1e-200;
 }
 
-void Relaxation::evaluate(Point& point) {
+/// Moves to `multipliers`.
+void Relaxation::evaluate(const Vector& multipliers) {
   const Index sides = widths_.size();
-  OVERCHOICE_KERNEL(relaxed_gains)
-  (products_, point.multipliers.data(), band_,
-   {point.margin.data(), point.low.data(), point.high.data(), sums_.data(), smoothed_sums_.data()});
-  point.smoothed_slopes = point.slopes = tilt_.lazyProduct(point.multipliers);
-  point.slopes.head(sides) += widths_.cwiseProduct(sums_.head(sides));
-  point.smoothed_slopes.head(sides) += widths_.cwiseProduct(smoothed_sums_.head(sides));
-  const double base =
-      base_.dot(point.multipliers) +
-      kRounding * (price_magnitude_ + magnitudes_.dot(point.multipliers.cwiseAbs()));
-  point.bound = base + sums_[sides] + point.slopes.cwiseMax(0.0).sum();
-  point.smoothed = base + smoothed_sums_[sides] + point.smoothed_slopes.cwiseMax(0.0).sum();
+  multipliers_ = multipliers;
+  Vector sums = Vector::Zero(sides + 1), smoothed_sums = sums;
+  OVERCHOICE_KERNEL(relaxed_gains)(products_, multipliers.data(), gains_, sums.data(),
+                                   smoothed_sums.data());
+  model_.slopes = slopes_ = tilt_.lazyProduct(multipliers);
+  slopes_.head(sides) += sums.head(sides);
+  model_.slopes.head(sides) += smoothed_sums.head(sides);
+  const double rounding = kRounding * (price_magnitude_ + magnitudes_.dot(multipliers.cwiseAbs()));
+  const double base = base_.dot(multipliers) + rounding;
+  bound_ = base + sums[sides] + slopes_.cwiseMax(0.0).sum();
+  smoothed_ = base + smoothed_sums[sides] + model_.slopes.cwiseMax(0.0).sum();
   // A step that overflowed must never pass for a bound.
-  if (!std::isfinite(point.smoothed + point.bound + point.slopes.sum())) {
-    point.bound = point.smoothed = kInfinity;
-  }
+  if (!std::isfinite(smoothed_ + bound_ + slopes_.sum())) bound_ = smoothed_ = kInfinity;
 }
 
-/// τ of a product at the current position.
-double Relaxation::place(Index column) const {
-  const Index rank = problem_.rank;
-  double load = 0.0, flow = 0.0;
-  for (Index k = 0; k < rank; ++k) {
-    load += table_(k, column) * widths_[k] * position_[k];
-    flow += table_(rank + k, column) * widths_[rank + k] * position_[rank + k];
-  }
-  return std::min(1.0, load * by_load_[column] + flow * by_flow_[column]);
-}
-
-/// The derivative of a product's smoothed term in its gain: the share of it that is offered.
-double Relaxation::offered(Index column, double gain) const {
-  return column < products_.free ? std::clamp(0.5 + gain * (0.5 / band_), 0.0, 1.0) : 1.0;
-}
-
-/// Builds the local model of the smoothed dual, and returns how much the smoothing can hide.
+/// Completes the local model of the smoothed dual, and returns how much the smoothing can hide.
 double Relaxation::differentiate() {
-  const Index rank = problem_.rank, size = products_.multipliers;
   model_.gradient = base_;
-  model_.slopes = point_.smoothed_slopes;
   model_.jacobian = tilt_;
-  model_.curvature.setZero(size, size);
-  Vector column(size), charged(size);
-  double hidden = 0.0;
-  // Offering a product uses up its sales of each y, and all of itself of the other multipliers.
-  const auto charge = [&](double sales, double share) {
-    for (Index i = 0; i < size; ++i) charged[i] = column[i] * (i < rank ? sales : share);
-  };
-  const auto bend = [&](double gain, double sales, double weight) {
-    const double size_of_gain = std::abs(gain);
-    if (size_of_gain >= band_) return;
-    hidden += weight * size_of_gain * (0.5 - 0.5 * size_of_gain / band_);
-    charge(sales, 1.0);
-    for (Index i = 0; i < size; ++i) {
-      if (charged[i] == 0.0) continue;
-      const double factor = charged[i] * weight * (0.5 / band_);
-      for (Index k = 0; k <= i; ++k) model_.curvature(i, k) += factor * charged[k];
-    }
-  };
-  for (Index c = 0; c < products_.count; ++c) {
-    const double low = point_.low[c], high = point_.high[c];
-    if (c < products_.free && std::max(low, high) <= -band_) continue;
-    for (Index i = 0; i < size; ++i) column[i] = table_(i, c);
-    const double top = point_.margin[c] >= 0.0 ? most_[c] : modest_[c];
-    const double x_low = offered(c, low), x_high = offered(c, high);
-    charge(x_low * least_[c], x_low);
-    model_.gradient -= charged;
-    charge(x_high * top - x_low * least_[c], x_high - x_low);
-    const Index reach = x_high == x_low ? rank : size;
-    for (Index i = 0; i < 2 * rank; ++i) {
-      const double share = column[i] * widths_[i] * (i < rank ? by_load_[c] : by_flow_[c]);
-      for (Index k = 0; k < reach; ++k) model_.jacobian(i, k) -= share * charged[k];
-    }
-    if (c >= products_.free || std::min(std::abs(low), std::abs(high)) >= band_) continue;
-    const double tau = place(c);
-    bend(low, least_[c], 1.0 - tau);
-    bend(high, top, tau);
-  }
-  return hidden;
+  model_.curvature.setZero(base_.size(), base_.size());
+  const RelaxedDerivatives out{model_.gradient.data(), model_.jacobian.data(),
+                               model_.curvature.data(), scratch_.data()};
+  return OVERCHOICE_KERNEL(relaxed_derivatives)(products_, gains_, position_.data(), out);
 }
 
 /// A diagonal curvature that counts every free product, the less the further it is from changing
@@ -224,8 +163,7 @@ double Relaxation::differentiate() {
 Vector Relaxation::damping(double scale) const {
   const Index free = products_.free;
   const Eigen::ArrayXd nearness =
-      (point_.low.head(free).array().abs() + point_.high.head(free).array().abs() + band_)
-          .inverse();
+      (low_.head(free).array().abs() + high_.head(free).array().abs() + gains_.band).inverse();
   const Eigen::ArrayXd by_sales = nearness * most_.head(free).array().square();
   Vector diagonal(products_.multipliers);
   for (Index i = 0; i < diagonal.size(); ++i) {
@@ -242,79 +180,89 @@ Vector Relaxation::damping(double scale) const {
 /// returns the share of the step taken: zero if none would do.
 double Relaxation::search_line(const Vector& step, double promised) {
   constexpr int kMostTrials = 8;
+  const Vector start = multipliers_;
+  const double before = smoothed_;
   double length = 1.0;
   for (int trial = 0; trial < kMostTrials; ++trial) {
-    trial_.multipliers = point_.multipliers + length * step;
-    evaluate(trial_);
-    const double achieved = (point_.smoothed - trial_.smoothed) / (length * promised);
-    if (achieved >= 0.05) {
-      std::swap(point_, trial_);
-      return length;
-    }
+    evaluate(start + length * step);
+    const double achieved = (before - smoothed_) / (length * promised);
+    if (achieved >= 0.05) return length;
     length *= std::max(0.1, 0.5 / (1.0 - achieved));
   }
+  evaluate(start);
   return 0.0;
 }
 
-double Relaxation::solve(Cell& cell, double target, const Deadline& deadline) {
-  const Index sides = 2 * problem_.rank;
-  gather(cell);
-  linearize_sides(cell);
-  const auto row_count = static_cast<Index>(rows_.size());
-  point_.multipliers.resize(sides + row_count);
-  point_.multipliers.head(sides) = cell.multipliers.head(sides);
-  for (Index i = 0; i < row_count; ++i) {
-    point_.multipliers[sides + i] = cell.multipliers[sides + rows_[i]];
-  }
-  position_.setConstant(sides + row_count, 0.5);
-  const double scale = std::abs(cell.bound) + (cell.bound - target) + 1e-100;
-  band_ = std::min(cell.band > 0.0 ? 2.0 * cell.band : 0.1 * scale, 1.0 * (cell.bound - target));
-  band_ = std::max(band_, 1e-14 * scale);
-  evaluate(point_);
-
-  Vector best = point_.multipliers, diagonal;
-  double best_bound = point_.bound, caution = 0.1;
-  for (int iteration = 0; iteration < 30 && best_bound > target; ++iteration) {
-    if (std::isinf(point_.bound) || deadline.passed()) break;
-    if (iteration == 0) diagonal = damping(scale);
+/// Damped Newton steps on the smoothed dual. The band narrows until neither it nor the next step
+/// accounts for more than a small share of the distance to `target`.
+void Relaxation::minimize(double target, double scale, const Deadline& deadline) {
+  constexpr int kMostSteps = 30;
+  constexpr double kTolerance = 0.15;
+  if (bound_ <= target || std::isinf(bound_)) return;
+  const Vector diagonal = damping(scale);
+  Vector best = multipliers_;
+  double best_bound = bound_, caution = 0.02;
+  for (int count = 0; count < kMostSteps && best_bound > target && !deadline.passed(); ++count) {
     const double hidden = differentiate();
-    const Vector step = newton_step(model_, caution * diagonal, position_);
-    if (!step.allFinite()) {
-      position_.setConstant(0.5);
-      break;
-    }
+    Vector position = position_;
+    const Vector step = newton_step(model_, caution * diagonal, position);
+    if (!step.allFinite()) break;
+    position_ = position;
     const Vector slopes = model_.slopes + model_.jacobian.lazyProduct(step);
     const double promised =
         model_.slopes.cwiseMax(0.0).sum() - slopes.cwiseMax(0.0).sum() - model_.gradient.dot(step);
-    const double tolerance = 0.1 * (best_bound - target);
     const double length = promised > 0.0 ? search_line(step, promised) : 0.0;
-    caution = length == 1.0 ? caution * 0.25 : caution / std::max(length, 0.1);
-    if (promised < std::max(tolerance, hidden) || length == 0.0) {
-      if (hidden < tolerance)
-        iteration = 1000;
-      else {
-        band_ *= 0.3;
-        evaluate(point_);
-      }
+    // A small promise shows convergence only on the scale of the band, and only if it was not the
+    // damping that kept it small.
+    const double negligible = std::max(0.5 * hidden, 0.02 * gains_.band);
+    const bool held_back = length == 1.0 && promised > 1e-4 * negligible &&
+                           caution * diagonal.dot(step.cwiseAbs2()) > 0.5 * promised;
+    const bool settled = length == 0.0 || (promised < negligible && !held_back);
+    caution *= held_back ? 0.05 : length == 1.0 ? 0.25 : 1.0 / std::max(length, 0.1);
+
+    const double tolerance = kTolerance * (best_bound - target);
+    if (settled && hidden >= tolerance) {
+      gains_.band *= 0.3;
+      evaluate(multipliers_);
     }
-    if (point_.bound < best_bound) {
-      best_bound = point_.bound;
-      best = point_.multipliers;
+    if (bound_ < best_bound) {
+      best_bound = bound_;
+      best = multipliers_;
     }
+    if (settled && hidden < tolerance) break;
   }
-  if (point_.bound > best_bound) {
-    point_.multipliers = best;
-    evaluate(point_);
+  // The last point is the one that `position_` belongs to, so it is kept unless clearly worse.
+  if (bound_ - best_bound > kTolerance * (best_bound - target)) evaluate(best);
+}
+
+double Relaxation::solve(Cell& cell, double target, const Deadline& deadline) {
+  gather(cell);
+  linearize_sides(cell);
+  const Index sides = widths_.size(), size = products_.multipliers;
+  const auto slot = [&](Index i) { return i < sides ? i : sides + rows_[i - sides]; };
+  Vector start(size);
+  for (Index i = 0; i < size; ++i) start[i] = cell.multipliers[slot(i)];
+  const double gap = cell.bound - target, scale = std::abs(cell.bound) + gap + 1e-100;
+  position_.setConstant(size, 0.5);
+  for (Index i = sides; i < size; ++i) {
+    if (start[i] != 0.0) position_[i] = start[i] > 0.0 ? 1.0 : 0.0;
   }
+  const double band = std::min(cell.band > 0.0 ? 3.0 * cell.band : 0.1 * scale, gap);
+  gains_ = {margin_.data(), low_.data(), high_.data(), std::max(band, 1e-14 * scale)};
+  evaluate(start);
+  minimize(target, scale, deadline);
+
   cell.multipliers.setZero();
-  cell.multipliers.head(sides) = best.head(sides);
-  for (Index i = 0; i < row_count; ++i) cell.multipliers[sides + rows_[i]] = best[sides + i];
-  cell.band = band_;
-  return point_.bound;
+  for (Index i = 0; i < size; ++i) {
+    const bool slack_row = i >= sides && std::abs(multipliers_[i]) < 1e-11 * scale;
+    if (!slack_row) cell.multipliers[slot(i)] = multipliers_[i];
+  }
+  cell.band = gains_.band;
+  return bound_;
 }
 
 Relaxation::Term Relaxation::term(Index column) const {
-  const double low = point_.low[column], high = point_.high[column];
+  const double low = low_[column], high = high_[column];
   const bool free = column < products_.free;
   return {columns_[column], least_[column], most_[column],
           free ? std::max(0.0, std::min(low, high)) : kInfinity,
@@ -322,17 +270,17 @@ Relaxation::Term Relaxation::term(Index column) const {
 }
 
 double Relaxation::shrink(Cell& cell, double target) const {
-  const double slack = point_.bound - target;
+  const double slack = bound_ - target;
   double cut = -kInfinity;
   for (Index c = 0; c < products_.free; ++c) {
     const Term choice = term(c);
     const double loss = std::max(choice.loss_in, choice.loss_out);
     if (loss < slack) continue;
     cell.decisions[choice.product] = choice.loss_in > 0.0 ? Decision::kOut : Decision::kIn;
-    cut = std::max(cut, std::min(target, point_.bound - loss));
+    cut = std::max(cut, std::min(target, bound_ - loss));
   }
   for (Index i = 0; i < widths_.size(); ++i) {
-    const double slope = point_.slopes[i];
+    const double slope = slopes_[i];
     if (std::abs(slope) <= slack) continue;
     const double kept = widths_[i] * slack / std::abs(slope) + 1e-15 * cell.upper[i];
     // t = 1 is the lower end of a load and the upper end of a flow.
@@ -346,30 +294,16 @@ double Relaxation::shrink(Cell& cell, double target) const {
   return cut;
 }
 
-Relaxation::Diagnosis Relaxation::diagnose(const Cell& cell) const {
-  const Index rank = problem_.rank;
-  Diagnosis out{Vector::Zero(problem_.size), Vector::Zero(problem_.size), Vector::Zero(2 * rank),
-                Vector::Zero(2 * rank)};
-  const Vector moved = widths_.cwiseProduct(position_.head(2 * rank));
-  const Vector stop = problem_.stop_at(cell.upper.head(rank) - moved.head(rank));
-  const Vector looks =
-      problem_.arrival + problem_.v.transpose() * Vector(cell.lower.tail(rank) + moved.tail(rank));
+Relaxation::Diagnosis Relaxation::diagnose() const {
+  Diagnosis out{Vector::Zero(problem_.size), Vector::Zero(problem_.size),
+                Vector::Zero(widths_.size()), Vector::Zero(widths_.size())};
+  Vector offered(products_.count), weight(products_.count);
+  OVERCHOICE_KERNEL(relaxed_solution)(
+      products_, gains_, position_.data(),
+      {offered.data(), weight.data(), out.errors.data(), out.sensitivity.data()});
   for (Index c = 0; c < products_.count; ++c) {
-    const Index j = columns_[c];
-    const double margin = point_.margin[c], sales = stop[j] * looks[j];
-    const double x_low = offered(c, point_.low[c]), x_high = offered(c, point_.high[c]);
-    out.weight[j] = std::abs(sales * margin) + std::abs(least_[c] * margin - point_.low[c]);
-    if (x_low == 0.0 && x_high == 0.0) continue;
-    const double tau = place(c), top = margin >= 0.0 ? most_[c] : modest_[c];
-    out.offered[j] = (1.0 - tau) * x_low + tau * x_high;
-    const double claimed = (1.0 - tau) * x_low * least_[c] + tau * x_high * top;
-    const double error = std::abs(margin * (claimed - out.offered[j] * sales));
-    const double swing = out.offered[j] * std::abs(price_[c]) * (most_[c] - least_[c]);
-    for (Index i = 0; i < 2 * rank; ++i) {
-      const double share = table_(i, c) * widths_[i] * (i < rank ? by_load_[c] : by_flow_[c]);
-      out.errors[i] += share * error;
-      out.sensitivity[i] += share * swing;
-    }
+    out.offered[columns_[c]] = offered[c];
+    out.weight[columns_[c]] = weight[c];
   }
   return out;
 }

@@ -45,9 +45,13 @@ class Relaxation {
     Vector offered;      ///< a product, in [0, 1]
     Vector weight;       ///< a product: the revenue that rides on it
     Vector errors;       ///< a side of the box: the revenue overstated because of its width
-    Vector sensitivity;  ///< a side: how far the revenue of that solution moves across it
+    Vector sensitivity;  ///< a side: how far the products' revenues move across it
   };
-  Diagnosis diagnose(const Cell& cell) const;
+  Diagnosis diagnose() const;
+
+  /// Gives the cell a nonzero multiplier for each row that `offered` breaks, so that the next
+  /// `solve` takes it up. Says whether that is worth doing at once.
+  bool watch_broken_rows(const Vector& offered, Cell& cell) const;
 
   /// What the dynamic program needs of a product that the cell does not rule out.
   struct Term {
@@ -59,43 +63,38 @@ class Relaxation {
   Index term_count() const { return products_.count; }
   Term term(Index column) const;
 
-  double bound() const { return point_.bound; }
+  double bound() const { return bound_; }
 
  private:
-  /// The dual at one choice of multipliers.
-  struct Point {
-    Vector multipliers, margin, low, high, slopes, smoothed_slopes;
-    double bound = kInfinity, smoothed = kInfinity;
-  };
-
   void choose_rows(const Cell& cell);
   void gather(const Cell& cell);
   void linearize_sides(const Cell& cell);
-  void evaluate(Point& point);
+  void evaluate(const Vector& multipliers);
   double differentiate();
   Vector damping(double scale) const;
   double search_line(const Vector& step, double promised);
-  double place(Index column) const;
-  double offered(Index column, double gain) const;
+  void minimize(double target, double scale, const Deadline& deadline);
 
   const Problem& problem_;
+
+  // The cell.
   std::vector<Index> columns_, rows_;  ///< the products and the constraint rows in play
   Vector row_lower_, row_upper_;
   Matrix table_;
-  Vector price_, least_, modest_, most_, by_load_, by_flow_;
+  Vector lower_, widths_, price_, arrival_, exit_, least_, modest_, most_, by_load_, by_flow_;
   RelaxedProducts products_{};
-
-  Vector widths_;      ///< of the 2K sides
   Vector base_;        ///< the part of the base that is linear in the multipliers
   Matrix tilt_;        ///< the same for the slopes
   Vector magnitudes_;  ///< of the sums that each multiplier scales, for the rounding allowance
   double price_magnitude_ = 0.0;
 
-  double band_ = 0.0;
-  Point point_, trial_;
-  Vector sums_, smoothed_sums_;
-  KinkedModel model_;
-  Vector position_;  ///< t
+  // The dual at the current multipliers.
+  Vector multipliers_, margin_, low_, high_, slopes_;
+  RelaxedGains gains_{};
+  double bound_ = kInfinity, smoothed_ = kInfinity;
+  KinkedModel model_;  ///< of the smoothed dual
+  Vector position_;    ///< t
+  Vector scratch_;
 };
 
 }  // namespace overchoice::low_rank

@@ -22,7 +22,7 @@ constexpr double kSmallestEpsilon = 1e-10;
 class OpenCells {
  public:
   bool empty() const { return heap_.empty(); }
-  double bound() const { return empty() ? -kInfinity : heap_.front().cell->bound; }
+  double bound() const { return empty() ? -kInfinity : heap_.front().bound; }
   std::size_t bytes() const { return bytes_; }
 
   void push(Cell cell) {
@@ -166,7 +166,7 @@ CellBounds cell_bounds(const Problem& problem, const VectorView& lower, const Ve
   }
   bounds.relaxed = cell.bound * problem.price_unit;
   Incumbent incumbent;
-  const ProgramBudget budget{settings.memory_limit, settings.memory_limit};
+  const ProgramBudget budget{std::size_t{1} << 15, settings.memory_limit};
   bounds.program = problem.price_unit *
                    run_program(problem, cell, relaxation, -kInfinity, budget, incumbent, deadline);
   return bounds;
