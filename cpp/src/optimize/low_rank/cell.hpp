@@ -23,6 +23,7 @@ struct Cell {
   double band = 0.0;   ///< the relaxation's smoothing
   /// Whether the stopping bound and the limits on flow, which solve whole walks, earn their cost.
   bool walks_help = true;
+  Index splits = 0;  ///< of the box, on the way here
   int failed_programs = 0;
 };
 

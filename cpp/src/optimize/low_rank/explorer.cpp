@@ -117,7 +117,9 @@ std::optional<Index> Explorer::side_to_blame(const Cell& cell,
                                              const Relaxation::Diagnosis& diagnosis,
                                              const Vector& kept) const {
   // Halving all 2K sides takes 4^K cells, which only pays where there are many more sets than that.
-  if (cell.free_count() <= problem_.rank * problem_.rank) return std::nullopt;
+  // And where fractions tie with the best set, halving never ends, so its depth is limited too.
+  if (cell.free_count() <= std::max(problem_.rank * problem_.rank, cell.splits))
+    return std::nullopt;
   const double gap = relaxation_.bound() - target();
   Vector blame = diagnosis.errors;
   if (blame.sum() <= 0.4 * gap) {
@@ -157,6 +159,7 @@ void Explorer::program(Cell& cell, const Relaxation::Diagnosis& diagnosis) {
 }
 
 void Explorer::split(Cell& cell, Index side) {
+  ++cell.splits;
   Cell other = cell;
   // A flow can span many orders of magnitude, so long sides are halved on a logarithmic scale.
   const double lower = cell.lower[side], upper = cell.upper[side];
