@@ -49,6 +49,8 @@ def scip(model: oc.GeneralizedMNL, prices: Floats) -> tuple[float, Bools, float,
     program = pyscipopt.Model()
     program.hideOutput()
     program.setParam("limits/time", SCIP_SECONDS)
+    # Otherwise presolve writes the sums into the nonlinear row, and a large problem stalls there.
+    program.setParam("presolving/donotmultaggr", True)
     offered = [program.addVar(vtype="B") for _ in w]
     weight = program.addVar(ub=w.sum())
     value = program.addVar(ub=w @ prices)
