@@ -67,7 +67,7 @@ def test_the_page_stands_alone_and_keeps_names_as_text(report, tmp_path):
     report.save(tmp_path / "page.html")
     page = Page((tmp_path / "page.html").read_text(encoding="utf-8"))
     assert not {"script", "link", "iframe", "b"} & {tag for tag, _ in page.tags}
-    assert page.attributes("href") == ["#caveats"]
+    assert page.attributes("href") == []
     for text in (*NAMES, "<b>Q3</b>", "is simulated", report.diagnosis.headline, *report.caveats):
         assert text in page.text
     for amount in (report.assortment.upper_bound, report.mnl.revenue):

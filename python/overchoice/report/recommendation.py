@@ -106,8 +106,8 @@ class Report:
 
     def _repr_html_(self) -> str:
         # In a frame, the page's style cannot reach the notebook.
-        style = "width:100%;height:48em;border:0"
-        return f'<iframe sandbox style="{style}" srcdoc="{html.escape(self.to_html())}"></iframe>'
+        frame = 'sandbox="allow-same-origin" style="width:100%;height:48em;border:0"'
+        return f'<iframe {frame} srcdoc="{html.escape(self.to_html())}"></iframe>'
 
 
 def make_report(
