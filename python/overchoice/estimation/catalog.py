@@ -44,7 +44,7 @@ class KnownProducts:
     def beside(cls, log: ChoiceLog, offers: Offers, formula: Formula) -> KnownProducts:
         """For a log whose `offers` have been taken already."""
         is_offered = np.zeros(log.n_products, dtype=bool)
-        for codes in np.split(log.product_codes, [_FIRST_ROWS]):
+        for codes in np.split(log.product_codes, [_FIRST_ROWS, 16 * _FIRST_ROWS]):
             if not is_offered.all():
                 is_offered[codes] = True
         offered = np.flatnonzero(is_offered)

@@ -15,6 +15,10 @@ from overchoice.estimation.parts import Parts
 OVERLOAD, NEVER_BUY = -2, -1
 """Where γ and the never-buy share are among the parameters, which begin with the coefficients."""
 
+# Every nth visit could fall in step with a pattern in the log. So could a draw from a common seed,
+# in a log that was simulated from the same one.
+_SEED = 8_214_975_336
+
 Curvature = Literal["none", "hessian", "scores"]
 
 
@@ -36,9 +40,8 @@ def _part_sum(design: Design, parameters: Floats, curvature: Curvature, threads:
 
 
 def _sample(design: Design, buyers: float, others: float) -> Design:
-    # A seeded draw cannot fall in step with a pattern in the log, as every nth visit could.
     bought = design.visits.choices >= 0
-    draws = np.random.default_rng(0).random(len(bought), dtype=np.float32)
+    draws = np.random.default_rng(_SEED).random(len(bought), dtype=np.float32)
     picked = np.flatnonzero(draws < np.where(bought, buyers, others))
     sample = design.take(picked)
     weights = np.where(bought[picked], 1.0, buyers / others)
