@@ -61,8 +61,8 @@ BOOST_AUTO_TEST_CASE(gradients_match_finite_differences) {
   std::mt19937 random(1);
   const int n = 5;
   const ChoiceTally tally = random_tally(random, n, 40);
-  const FeatureItems items{n, Eigen::Map<Matrix>(random_rows(random, n, 2).data(), n, 2) * 3,
-                           {0, 1, 2, 3, 4}};
+  const FeatureItems items{
+      n, Eigen::Map<Matrix>(random_rows(random, n, 2).data(), n, 2) * 3, {0, 1, 2, 3, 4}};
   for (const double alpha : {0.0, 1.5}) {
     check_slope([&](auto& x, auto& on) { return dense_chain_likelihood(tally, x, true, on); },
                 dense_point(random, n, alpha), dense_point(random, n, 2 * alpha));
@@ -83,7 +83,8 @@ BOOST_AUTO_TEST_CASE(a_low_rank_chain_agrees_with_its_dense_form) {
   const Vector factors = low_rank_point(random, n, rank, 2.0);
   const Eigen::Map<const Matrix> u(factors.data(), n, rank + 1), v(u.data() + u.size(), rank, n);
   Matrix table(n + 1, n + 1);
-  table << u.leftCols(rank).lazyProduct(v), u.col(rank), factors.tail(n + 2).head(n + 1).transpose();
+  table << u.leftCols(rank).lazyProduct(v), u.col(rank),
+      factors.tail(n + 2).head(n + 1).transpose();
   Vector dense(table.size() + 1);
   dense << Eigen::Map<Vector>(table.data(), table.size()), 2.0;
 

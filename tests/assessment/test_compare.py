@@ -40,7 +40,9 @@ def test_scores_match_plain_formulas():
     ]
     assert [m.value for m in measures(outcomes, predicted)] == pytest.approx(expected)
     roc = outcomes.auc(predicted)[1]
-    assert np.trapezoid(roc.true_positive_rate, roc.false_positive_rate) == pytest.approx(expected[1])
+    assert np.trapezoid(roc.true_positive_rate, roc.false_positive_rate) == pytest.approx(
+        expected[1]
+    )
 
 
 def test_standard_errors_match_the_spread_over_simulated_logs():
@@ -48,7 +50,9 @@ def test_standard_errors_match_the_spread_over_simulated_logs():
     runs = []
     for _ in range(250):
         outcomes, predicted = known_predictions(rng, 1000)
-        runs.append([(e.value, e.std_error) for e in map(outcomes.estimate, measures(outcomes, predicted))])
+        runs.append(
+            [(e.value, e.std_error) for e in map(outcomes.estimate, measures(outcomes, predicted))]
+        )
     values, errors = np.transpose(runs)
     np.testing.assert_allclose(errors.mean(axis=1), values.std(axis=1), rtol=0.15)
 
@@ -83,7 +87,9 @@ def test_clusters_stay_whole_and_widen_the_errors(log):
     # Each customer is one visit, four times over.
     table = log.take(np.repeat(np.arange(500), 4)).to_frame()
     copies = oc.read_log(table.with_columns(customer="c" + (pl.col("visit") // 4).cast(pl.String)))
-    loose, whole = (compare(copies, ["mnl"], formula="x", cluster=c)["mnl"] for c in (None, "customer"))
+    loose, whole = (
+        compare(copies, ["mnl"], formula="x", cluster=c)["mnl"] for c in (None, "customer")
+    )
     assert whole.auc.std_error == pytest.approx(2 * loose.auc.std_error, rel=0.05)
     with pytest.raises(oc.InputError, match="unseen at fit time"):
         compare(log, ["mnl"], formula="x + C(customer)", cluster="customer")

@@ -57,7 +57,9 @@ def test_the_purchase_rate_by_size(overloaded):
     assert (curve.visits[4], curve.observed[4]) == (len(fives), pytest.approx(fives.mean()))
     interval = binomtest(int(fives.sum()), len(fives)).proportion_ci(method="wilson")
     assert (curve.low[4], curve.high[4]) == pytest.approx(tuple(interval))
-    np.testing.assert_allclose(curve.fitted["gmnl"], logit(curve.size[:, None], 0.25).ravel(), atol=0.03)
+    np.testing.assert_allclose(
+        curve.fitted["gmnl"], logit(curve.size[:, None], 0.25).ravel(), atol=0.03
+    )
     assert (np.diff(curve.fitted["mnl"]) > 0).all()
 
 

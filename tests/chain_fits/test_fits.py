@@ -104,7 +104,9 @@ def test_the_likelihood_predictions_and_model_agree(model):
 @pytest.mark.parametrize("model", MODELS)
 def test_a_weight_is_so_many_visits(model):
     log = small_log()
-    repeated = replace(log.take(np.repeat(np.arange(log.n_visits), log.weights.astype(int))), weights=None)
+    repeated = replace(
+        log.take(np.repeat(np.arange(log.n_visits), log.weights.astype(int))), weights=None
+    )
     one, other = (small_fit(model, visits, alpha=0, penalty=1) for visits in (log, repeated))
     assert one.log_likelihood == pytest.approx(other.log_likelihood, abs=1e-3)
     assert one.bic == pytest.approx(other.bic, abs=1e-2)
@@ -146,7 +148,9 @@ def test_features_may_vary_from_visit_to_visit():
 def test_rows_of_the_outside_option_get_the_no_purchase_probability(model):
     table = small_log(n=5).to_frame()
     left = table.group_by("visit", maintain_order=True).agg(
-        product=pl.lit(99, pl.Int64), chosen=1 - pl.col("chosen").max(), count=pl.col("count").first()
+        product=pl.lit(99, pl.Int64),
+        chosen=1 - pl.col("chosen").max(),
+        count=pl.col("count").first(),
     )
     rows = pl.concat([table, left.with_columns(price=0.5, rating=-1.0)], how="vertical_relaxed")
     log = oc.read_log(rows, weight="count", outside=99)

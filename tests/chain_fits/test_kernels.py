@@ -35,7 +35,10 @@ def case(kind, rng, n, count):
     sets, choices, weights = random_visits(rng, n, count)
     if kind in ("features", "varying_features"):
         features, products = rng.normal(size=(3 * n, 2)), np.tile(np.arange(n), 3)
-        shifts = [(kind != "features") * rng.integers(3, size=len(s)) * (t % 2) for t, s in enumerate(sets)]
+        shifts = [
+            (kind != "features") * rng.integers(3, size=len(s)) * (t % 2)
+            for t, s in enumerate(sets)
+        ]
         versions = [s + n * shift for s, shift in zip(sets, shifts, strict=True)]
         pooled = tally(3 * n, versions, choices, weights)
         items = core.FeatureItems(n, features, products)

@@ -28,7 +28,8 @@ def test_a_fit_comes_back_bit_for_bit(model, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("model", "revenue"), [("chain", 2.13359607502), ("low_rank", 2.13184839521), ("feature_chain", 1.98406626986)]
+    ("model", "revenue"),
+    [("chain", 2.13359607502), ("low_rank", 2.13184839521), ("feature_chain", 1.98406626986)],
 )
 def test_version_1_files_still_open(model, revenue):
     chain = oc.load(SAVED / f"{model}_v1.json").model()
@@ -37,7 +38,11 @@ def test_version_1_files_still_open(model, revenue):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_damage_to_any_field_is_an_input_error_or_harmless(model, tmp_path):
-    document, log, refused = json.loads((SAVED / f"{model}_v1.json").read_text()), small_log(), set()
+    document, log, refused = (
+        json.loads((SAVED / f"{model}_v1.json").read_text()),
+        small_log(),
+        set(),
+    )
     for field, value in document["fit"].items():
         shortened = [value[:-1]] if isinstance(value, list) else []
         for wrong in (None, -1, "x", [], [[0.5]], {}, *shortened):

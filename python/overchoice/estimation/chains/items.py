@@ -72,7 +72,9 @@ class Items:
 
         steps = (states - origin for origin in self._sample)
         total = sum(covariance(np.hstack([step.clip(min=0), step.clip(max=0)])) for step in steps)
-        return np.asarray(linalg.block_diag(covariance(states), np.divide(total, len(self._sample))))
+        return np.asarray(
+            linalg.block_diag(covariance(states), np.divide(total, len(self._sample)))
+        )
 
 
 def in_term_order(encoding: Encoding, features: Features) -> sparse.csr_array:

@@ -208,6 +208,10 @@ class FeatureChainFit(ChainFit):
         super().__init__(**shared)
 
     @property
+    def catalog(self) -> dict[str, list[Any]] | None:
+        return self._known.as_columns(self.product_column)
+
+    @property
     def betas(self) -> Floats:
         """β₀, β₁ and β₂ as three rows, with a column for each term."""
         return self._parameters[:-1].reshape(3, -1)
