@@ -64,11 +64,8 @@ def fit_logit(
             estimate = estimator.run(free, method)
     except InputError:
         if held is not None:
-            try:
-                Offers.of(held, formula)
-            except InputError as cause:
-                error = cause
-        raise error from None
+            Offers.of(held, formula)  # If a number was the cause, this says where it is.
+        raise
     best = estimate.best
     identification.warn_unless_maximum(encoding, best, max_iterations, method)
 
