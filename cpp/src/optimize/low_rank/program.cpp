@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -69,8 +68,9 @@ Knapsack::Knapsack(const Problem& problem, const Cell& cell, const Relaxation& r
   upper += kWidening * magnitude;
 
   // The products that the relaxation is surest of go first: they keep the lists short.
-  std::stable_sort(items.begin(), items.end(), [](const auto& a, const auto& b) {
-    return a.loss_in + a.loss_out > b.loss_in + b.loss_out;
+  std::sort(items.begin(), items.end(), [](const auto& a, const auto& b) {
+    return std::pair(a.loss_in + a.loss_out, b.product) >
+           std::pair(b.loss_in + b.loss_out, a.product);
   });
   const auto count = static_cast<Index>(items.size());
   values.resize(count);

@@ -166,7 +166,7 @@ CellBounds cell_bounds(const Problem& problem, const VectorView& lower, const Ve
   }
   bounds.relaxed = cell.bound * problem.price_unit;
   Incumbent incumbent;
-  const ProgramBudget budget{std::size_t{1} << 15, settings.memory_limit};
+  const ProgramBudget budget{std::size_t{1} << 15U, settings.memory_limit};
   bounds.program = problem.price_unit *
                    run_program(problem, cell, relaxation, -kInfinity, budget, incumbent, deadline);
   return bounds;
