@@ -13,7 +13,7 @@ constexpr Index kBlockRows = 512;
 constexpr Index kBlockVisits = 256;
 constexpr Index kBlocksPerTask = 32;
 // Each task sums into a curvature of its own, so wide models are cut into fewer tasks.
-constexpr Index kCurvatureEntries = Index{1} << 25;
+constexpr Index kCurvatureEntries = 32'000'000;
 constexpr Index kMaxTasks = 1024;
 
 Index round_up(Index count, Index step) { return (count + step - 1) / step * step; }
