@@ -1,17 +1,9 @@
 #include "overchoice/optimize/low_rank_search.hpp"
 
-#include "binding.hpp"
+#include "solver.hpp"
 
 namespace overchoice::python {
 namespace {
-
-template <auto Solve>
-Solution search(const LowRankChain& model, const Vector& prices, const Constraints& constraints,
-                const SearchSettings& settings, int threads) {
-  return run_released(threads, [&](Executor& executor) {
-    return Solve(model, prices, constraints, settings, executor);
-  });
-}
 
 py::tuple cell_bounds(const LowRankChain& model, const Vector& prices,
                       const Constraints& constraints, const Vector& lower, const Vector& upper) {
@@ -22,10 +14,8 @@ py::tuple cell_bounds(const LowRankChain& model, const Vector& prices,
 }
 
 const Submodule kLowRankSearch("low_rank_search", [](py::module_& module) {
-  module.def("exact", search<low_rank_exact>, "model"_a, "prices"_a, "constraints"_a, "settings"_a,
-             "threads"_a);
-  module.def("fptas", search<low_rank_fptas>, "model"_a, "prices"_a, "constraints"_a, "settings"_a,
-             "threads"_a);
+  def_solver(module, "exact", low_rank_exact);
+  def_solver(module, "fptas", low_rank_fptas);
   module.def("cell_bounds", cell_bounds, "model"_a, "prices"_a, "constraints"_a, "lower"_a,
              "upper"_a);
 });

@@ -11,7 +11,7 @@ namespace overchoice::low_rank {
 namespace {
 
 /// Windows are widened by this share of their magnitude, so that rounding never cuts off a set.
-constexpr double kWidening = 1e-11;
+constexpr double kWindowSlack = 1e-11;
 
 /// The cell as a knapsack: every set in it has weights that total between `lower` and `upper`, and
 /// earns at most `fixed_value` plus its values.
@@ -35,7 +35,8 @@ Knapsack::Knapsack(const Problem& problem, const Cell& cell, const Relaxation& r
   };
   const auto value_of = [&](const Relaxation::Term& term) {
     const double price = problem.prices[term.product];
-    return price * (price > 0.0 ? term.most * (1.0 + kWidening) : term.least * (1.0 - kWidening));
+    return price *
+           (price > 0.0 ? term.most * (1.0 + kWindowSlack) : term.least * (1.0 - kWindowSlack));
   };
 
   // The flow that sales divert is Σ u_j m_j = Uᵀλ + (UᵀV − I) z. Weights use the least m_j, so
@@ -64,8 +65,8 @@ Knapsack::Knapsack(const Problem& problem, const Cell& cell, const Relaxation& r
       fixed_value += value_of(term);
     }
   }
-  lower -= kWidening * magnitude;
-  upper += kWidening * magnitude;
+  lower -= kWindowSlack * magnitude;
+  upper += kWindowSlack * magnitude;
 
   // The products that the relaxation is surest of go first: they keep the lists short.
   std::sort(items.begin(), items.end(), [](const auto& a, const auto& b) {
