@@ -5,7 +5,7 @@ project(overchoice VERSION ${version} LANGUAGES CXX)
 
 option(OVERCHOICE_PYTHON "Build the Python extension module" OFF)
 option(OVERCHOICE_TESTS "Build the C++ tests" OFF)
-option(OVERCHOICE_UNITY "Compile each folder as one unit, which halves a full build" OFF)
+option(OVERCHOICE_UNITY "Compile each folder as one unit, which halves a full build" ON)
 option(OVERCHOICE_WERROR "Treat compiler warnings as errors" OFF)
 set(OVERCHOICE_SANITIZE "" CACHE STRING "Value for -fsanitize=, such as address,undefined")
 

@@ -34,7 +34,8 @@ lint: .venv/dev.done
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run --Werror $(CPP_FILES)
 	$(CONFIGURE) -B build/lint -DOVERCHOICE_PYTHON=ON
-	echo $(filter %.cpp,$(CPP_FILES)) | xargs -n 1 -P $(JOBS) $(BIN)/clang-tidy --quiet -p build/lint
+	$(BIN)/run-clang-tidy.py -quiet -p build/lint -j $(JOBS)
+	$(BIN)/clang-tidy --quiet -p build/lint cpp/examples/*.cpp
 
 format: .venv/dev.done
 	$(BIN)/ruff check --fix .

@@ -53,6 +53,7 @@ if(OVERCHOICE_PYTHON)
   pybind11_add_module(_core NO_EXTRAS ${bindings})
   overchoice_unite(_core ${bindings})
   target_link_libraries(_core PRIVATE overchoice)
+  target_compile_definitions(_core PRIVATE OVERCHOICE_VERSION="${PROJECT_VERSION}")
   if(NOT MSVC)
     target_compile_options(_core PRIVATE -O1) # conversion only, and half the build's time at -O3
   endif()

@@ -19,6 +19,11 @@ using namespace pybind11::literals;
 template <class T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
+template <class T>
+std::vector<T> to_vector(const Array<T>& array) {
+  return {array.data(), array.data() + array.size()};
+}
+
 /// Each binding file defines one of these, and becomes `overchoice._core.<name>`.
 struct Submodule {
   using Bind = void (*)(py::module_&);

@@ -7,11 +7,6 @@
 namespace overchoice::python {
 namespace {
 
-template <class T>
-std::vector<T> to_vector(const Array<T>& array) {
-  return {array.data(), array.data() + array.size()};
-}
-
 /// A getter that copies one of the tally's vectors into an array.
 template <class T>
 auto copy_of(std::vector<T> ChoiceTally::* member) {

@@ -35,11 +35,6 @@ Array<double> revenue(const ChoiceModel& model, const Array<bool>& offered,
   return evaluate(model, offered, {nullptr, 0, prices.data()}, &Batch::revenue, threads);
 }
 
-template <class T>
-std::vector<T> to_vector(const Array<T>& array) {
-  return {array.data(), array.data() + array.size()};
-}
-
 MarkovChain dense_chain(Vector arrival, Matrix transitions, double alpha) {
   return {std::move(arrival), Transitions(std::move(transitions)), alpha};
 }

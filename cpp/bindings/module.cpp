@@ -30,7 +30,9 @@ void translate(std::exception_ptr thrown) {
 PYBIND11_MODULE(_core, module) {
   module.doc() = "The compiled core. Private: the Python layer validates what it is given.";
   py::register_local_exception_translator(translate);
-  module.def("instruction_set", instruction_set);
+  module.attr("__version__") = OVERCHOICE_VERSION;
+  module.def("instruction_set", instruction_set,
+             "The instructions that the kernels use on this CPU: 'avx2' or 'baseline'.");
   for (const auto& [name, bind] : Submodule::all()) {
     py::module_ submodule = module.def_submodule(name);
     bind(submodule);

@@ -1,10 +1,111 @@
 """Which products should I show? Choice models with overload, and proven best assortments."""
 
-from overchoice.assessment import *  # noqa: F403
-from overchoice.data import *  # noqa: F403
-from overchoice.errors import *  # noqa: F403
-from overchoice.estimation import *  # noqa: F403
-from overchoice.loading import load  # noqa: F401
-from overchoice.models import *  # noqa: F403
-from overchoice.optimization import *  # noqa: F403
-from overchoice.report import *  # noqa: F403
+from overchoice._core import __version__, instruction_set
+from overchoice.assessment import (
+    CalibrationCurve,
+    Comparison,
+    Diagnosis,
+    Estimate,
+    RocCurve,
+    Score,
+    SizeCurve,
+    compare,
+    diagnose,
+)
+from overchoice.data import ChoiceLog, read_catalog, read_log
+from overchoice.errors import (
+    ConvergenceWarning,
+    DataWarning,
+    ExtrapolationWarning,
+    InfeasibleError,
+    InputError,
+    OverchoiceWarning,
+)
+from overchoice.estimation import Fit, Iteration, LogitFit, fit
+from overchoice.loading import load
+from overchoice.models import (
+    ChoiceModel,
+    GeneralizedMarkovChain,
+    GeneralizedMNL,
+    LowRankMarkovChain,
+    ObservedRange,
+)
+from overchoice.optimization import (
+    Assortment,
+    RevenueBySize,
+    SearchProgress,
+    group_quotas,
+    optimize,
+    revenue_by_size,
+    shelf_space,
+)
+from overchoice.report import (
+    Change,
+    Evaluation,
+    Report,
+    Sales,
+    Substitution,
+    evaluate,
+    make_report,
+    plot_calibration,
+    plot_coefficients,
+    plot_purchase_rate,
+    plot_revenue_by_size,
+    plot_roc,
+    plot_substitution,
+    substitution,
+)
+
+__all__ = [
+    "Assortment",
+    "CalibrationCurve",
+    "Change",
+    "ChoiceLog",
+    "ChoiceModel",
+    "Comparison",
+    "ConvergenceWarning",
+    "DataWarning",
+    "Diagnosis",
+    "Estimate",
+    "Evaluation",
+    "ExtrapolationWarning",
+    "Fit",
+    "GeneralizedMNL",
+    "GeneralizedMarkovChain",
+    "InfeasibleError",
+    "InputError",
+    "Iteration",
+    "LogitFit",
+    "LowRankMarkovChain",
+    "ObservedRange",
+    "OverchoiceWarning",
+    "Report",
+    "RevenueBySize",
+    "RocCurve",
+    "Sales",
+    "Score",
+    "SearchProgress",
+    "SizeCurve",
+    "Substitution",
+    "__version__",
+    "compare",
+    "diagnose",
+    "evaluate",
+    "fit",
+    "group_quotas",
+    "instruction_set",
+    "load",
+    "make_report",
+    "optimize",
+    "plot_calibration",
+    "plot_coefficients",
+    "plot_purchase_rate",
+    "plot_revenue_by_size",
+    "plot_roc",
+    "plot_substitution",
+    "read_catalog",
+    "read_log",
+    "revenue_by_size",
+    "shelf_space",
+    "substitution",
+]

@@ -6,6 +6,7 @@ from typing import Any
 
 from overchoice._storage import FilePath, read_document
 from overchoice.errors import InputError
+from overchoice.estimation.saving import fit_from_payload
 from overchoice.models.saving import model_from_payload
 
 _SIGNS_OF_DAMAGE = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError)
@@ -21,8 +22,6 @@ def load(path: FilePath) -> Any:
         if kind == "model":
             return model_from_payload(payload)
         if kind == "fit":
-            from overchoice.estimation.saving import fit_from_payload  # type: ignore[import-not-found,import-untyped,unused-ignore]
-
             return fit_from_payload(payload)
     except ValueError as error:
         raise InputError(f"{path} cannot be loaded: {error}") from error

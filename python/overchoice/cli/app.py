@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+from overchoice._core import __version__
 from overchoice.cli import console
 from overchoice.cli.commands import (
     compare,
@@ -71,13 +72,7 @@ def parser() -> Any:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib import metadata
-
-        try:
-            version = metadata.version("overchoice")
-        except metadata.PackageNotFoundError:
-            version = "(not installed, so of unknown version)"
-        print(f"overchoice {version}")
+        print(f"overchoice {__version__}")
         raise typer.Exit
 
 
