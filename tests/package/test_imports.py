@@ -1,5 +1,7 @@
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import overchoice as oc
 
@@ -20,5 +22,6 @@ def test_evaluating_and_optimizing_load_no_table_or_formula_library(tmp_path):
     assert printed.strip() == "[]"
 
 
-def test_every_public_name_is_documented():
-    assert [name for name in oc.__all__ if not getattr(oc, name).__doc__] == []
+def test_every_public_name_is_in_the_manual():
+    page = (Path(__file__).resolve().parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
+    assert [name for name in oc.__all__ if not re.search(rf"`{name}[`(]", page)] == []
