@@ -144,6 +144,16 @@ class ChoiceModel(ABC):
             products=self.products,
         )
 
+    def extrapolations(self, offered: Any) -> list[str]:
+        """The ways, in words, in which one assortment lies outside the `observed` range."""
+        seen, size = self.observed, np.count_nonzero(self.mask(offered))
+        if seen is None or not size or seen.min_size <= size <= seen.max_size:
+            return []
+        return [
+            f"its size is {size:,}, and the log's sizes run from {seen.min_size:,} to "
+            f"{seen.max_size:,}"
+        ]
+
     def save(self, path: FilePath) -> None:
         """Write the model as versioned JSON, which `overchoice.load` restores bit for bit."""
         from overchoice.models.saving import model_payload

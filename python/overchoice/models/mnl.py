@@ -124,6 +124,19 @@ class GeneralizedMNL(ChoiceModel):
         """The paper's v, which with v₀ sums to one."""
         return self.weights / (math.exp(-_lambert(self.overload)) + float(self.weights.sum()))
 
+    def extrapolations(self, offered: Any) -> list[str]:
+        mask, seen = self.mask(offered), self.observed
+        found = super().extrapolations(mask)
+        if seen is not None and mask.any():
+            weight, low = float(self.weights @ mask), seen.min_weight or 0.0
+            high = math.inf if seen.max_weight is None else seen.max_weight
+            if not low * (1 - 1e-9) <= weight <= high * (1 + 1e-9):
+                found.append(
+                    f"its total weight is {weight:.4g}, and the log's run from {low:.4g} to "
+                    f"{high:.4g}"
+                )
+        return found
+
     @cached_property
     def core(self) -> core_models.GeneralizedMNL:
         return core_models.GeneralizedMNL(self.weights, self.overload, self.never_buy)

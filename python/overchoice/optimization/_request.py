@@ -14,7 +14,7 @@ import numpy as np
 from overchoice._arrays import Bools, Floats, frozen, one_of, real_number, thread_count
 from overchoice._core.search import OPTIMAL_GAP, Settings, relative_gap
 from overchoice.errors import ExtrapolationWarning, InputError
-from overchoice.models import ChoiceModel, GeneralizedMNL
+from overchoice.models import ChoiceModel
 from overchoice.optimization._feasibility import first_allowed_set, infeasible
 from overchoice.optimization._routes import AUTO_SECONDS, METHODS, as_simplest, plan
 from overchoice.optimization._rules import Rules
@@ -133,25 +133,7 @@ class Request:
         )
 
     def warn_if_extrapolating(self, answer: Assortment) -> None:
-        seen = self.model.observed
-        if seen is None or not answer.products:
-            return
-        facts = []
-        if not seen.min_size <= answer.size <= seen.max_size:
-            facts.append(
-                f"its size is {answer.size:,}, and the log's sizes run from {seen.min_size:,} to "
-                f"{seen.max_size:,}"
-            )
-        if isinstance(self.model, GeneralizedMNL):
-            weight = float(self.model.weights[answer.mask].sum())
-            low = seen.min_weight or 0.0
-            high = math.inf if seen.max_weight is None else seen.max_weight
-            if not low * (1 - 1e-9) <= weight <= high * (1 + 1e-9):
-                facts.append(
-                    f"its total weight is {weight:.4g}, and the log's run from {low:.4g} to "
-                    f"{high:.4g}"
-                )
-        if facts:
+        if facts := self.model.extrapolations(answer.mask):
             warnings.warn(
                 "the best assortment lies outside the range that the model was fitted on: "
                 f"{'; '.join(facts)}. Its revenue is an extrapolation; limit the search with "

@@ -13,7 +13,7 @@ import numpy as np
 from overchoice._arrays import Bools, Floats, frozen, whole_number
 from overchoice._tables import html_table, label_text, text_table
 from overchoice.errors import ExtrapolationWarning
-from overchoice.models import ChoiceModel, GeneralizedMNL
+from overchoice.models import ChoiceModel
 from overchoice.report._arguments import labels_at, one_mask
 from overchoice.report.switching import Substitution, traced
 
@@ -263,20 +263,8 @@ def evaluate(
     )
 
 
-def is_unobserved(model: ChoiceModel, mask: Bools) -> bool:
-    """Whether the log of a fitted model had no assortment as small, or as large, as this one."""
-    seen, size = model.observed, np.count_nonzero(mask)
-    if seen is None or not size:
-        return False
-    if isinstance(model, GeneralizedMNL) and seen.max_weight is not None:
-        weight = model.weights[mask].sum()
-        if not (seen.min_weight or 0) * (1 - 1e-9) <= weight <= seen.max_weight * (1 + 1e-9):
-            return True
-    return not seen.min_size <= size <= seen.max_size
-
-
 def warn_if_unobserved(model: ChoiceModel, mask: Bools, subject: str) -> None:
-    if is_unobserved(model, mask):
+    if model.extrapolations(mask):
         warnings.warn(
             f"{subject} lies outside the range that the model was fitted on, in size or in total "
             "weight, so its sales are an extrapolation",

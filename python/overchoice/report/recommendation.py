@@ -20,7 +20,7 @@ from overchoice.estimation.quiet import quietly
 from overchoice.models import ChoiceModel
 from overchoice.optimization import Assortment, RevenueBySize, optimize, revenue_by_size
 from overchoice.report._arguments import expect, one_mask
-from overchoice.report.evaluation import Evaluation, Sales, evaluate, is_unobserved
+from overchoice.report.evaluation import Evaluation, Sales, evaluate
 
 if TYPE_CHECKING:
     from overchoice.assessment import Diagnosis
@@ -288,7 +288,7 @@ def _doubts(
             "The model has overload in it, but the log does not confirm overload. Trust a gain "
             "that comes from showing less only if the plain MNL expects it too."
         )
-    for subject in (name for name, mask in sets.items() if is_unobserved(model, mask)):
+    for subject in (name for name, mask in sets.items() if model.extrapolations(mask)):
         yield (
             f"{subject} is outside the range of those in the log, in size or in total appeal. Its "
             "figures are an extrapolation."
