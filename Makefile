@@ -28,7 +28,8 @@ pytest: .venv/dev.done install
 studies: .venv/dev.done install
 	$(BIN)/pytest -q -m slow
 
-lint: .venv/dev.done
+# mypy reads the types of the package's dependencies, which come with it.
+lint: .venv/dev.done install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -82,6 +83,3 @@ clean:
 .venv/%.done: pyproject.toml .venv/pip.done
 	$(PIP) --group $*
 	touch $@
-
-# mypy reads the types of the package's own dependencies.
-.venv/dev.done: | install
