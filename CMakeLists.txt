@@ -25,9 +25,10 @@ else()
   add_compile_options(-Wall -Wextra -fno-math-errno $<$<BOOL:${OVERCHOICE_WERROR}>:-Werror>)
 endif()
 if(OVERCHOICE_SANITIZE)
+  set(sanitizer -fsanitize=${OVERCHOICE_SANITIZE})
   # The least optimization that keeps Eigen quick to run; more only makes the build slower.
-  add_compile_options(-Og -g1 -fsanitize=${OVERCHOICE_SANITIZE} -fno-sanitize-recover=all)
-  add_link_options(-fsanitize=${OVERCHOICE_SANITIZE})
+  add_compile_options(-Og -g1 ${sanitizer} -fno-sanitize-recover=all)
+  add_link_options(${sanitizer})
 endif()
 
 include(cpp/cmake/dependencies.cmake)

@@ -27,7 +27,7 @@ if(NOT CMAKE_CROSSCOMPILING)
                    --build-makeprogram ${CMAKE_MAKE_PROGRAM} --build-config $<CONFIG>
                    --build-options -DCMAKE_PREFIX_PATH=${prefix}
                    -DCMAKE_CXX_COMPILER=${CMAKE_CXX_COMPILER}
-                   -DCMAKE_CXX_FLAGS=$<$<BOOL:${OVERCHOICE_SANITIZE}>:-fsanitize=${OVERCHOICE_SANITIZE}>
+                   -DCMAKE_CXX_FLAGS=${sanitizer}
                    --test-command best_assortment)
   set_tests_properties(package.install PROPERTIES FIXTURES_SETUP installed)
   set_tests_properties(package.use PROPERTIES FIXTURES_REQUIRED installed
