@@ -11,6 +11,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 import overchoice as oc
+from bench.catalogs import dense_chain, low_rank_chain
 from bench.harness import Row, agree, speedup, timed
 
 ALPHA = 3.0
@@ -51,21 +52,13 @@ def numpy_dense(
     return (stop * np.linalg.solve(systems, model.arrival)) @ prices
 
 
-def dense_chain(rng: np.random.Generator, n: int) -> oc.GeneralizedMarkovChain:
-    transitions = rng.dirichlet(np.full(n, 0.5), n) * rng.uniform(0.7, 0.95, (n, 1))
-    return oc.GeneralizedMarkovChain(rng.dirichlet(np.full(n, 2.0)), transitions, ALPHA)
-
-
 def batches(rng: np.random.Generator) -> Iterator[Row]:
-    v = rng.lognormal(size=(200, 4))
-    v *= rng.uniform(0.7, 0.95, 4) / v.sum(axis=0)
-    u, arrival = rng.dirichlet(np.full(4, 0.5), 200), rng.dirichlet(np.full(200, 2.0))
     rank_one = oc.GeneralizedMNL(rng.lognormal(-4, 1, 200), 0.3)
-    low_rank = oc.LowRankMarkovChain(arrival, u, v, ALPHA)
+    low_rank = low_rank_chain(rng, 200, 4, ALPHA)
     cases = [
         ("rank one", rank_one, 100_000, numpy_rank_one, "NumPy", 5),
         ("K = 4", low_rank, 100_000, numpy_low_rank, "NumPy", 5),
-        ("dense", dense_chain(rng, 50), 10_000, numpy_dense, "`np.linalg.solve`", 2),
+        ("dense", dense_chain(rng, 50, ALPHA), 10_000, numpy_dense, "`np.linalg.solve`", 2),
     ]
     for name, model, count, peer, peer_name, target in cases:
         n = model.n_products
@@ -84,7 +77,7 @@ def batches(rng: np.random.Generator) -> Iterator[Row]:
 
 
 def one_dense(rng: np.random.Generator) -> Row:
-    model = dense_chain(rng, 2000)
+    model = dense_chain(rng, 2000, ALPHA)
     mask = rng.random(2000) < 0.5
     stop = stop_probabilities(model, mask)
     system = np.eye(2000) - model.transitions.T * (1 - stop)

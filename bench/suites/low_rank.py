@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 import overchoice as oc
-from bench.factor_scip import SCIP_SECONDS, SCIP_TOLERANCE, scip
+from bench.catalogs import low_rank_chain
 from bench.harness import Row, duration, in_fresh_process, peak_memory, speedup, timed, times
-from overchoice._arrays import Bools, Floats
+from bench.scip import beside_scip
+from overchoice._arrays import Floats
 
 SEEDS = range(5)
 
@@ -31,10 +32,7 @@ class Case:
 
     def draw(self, seed: int) -> tuple[oc.LowRankMarkovChain, Floats]:
         rng = np.random.default_rng(seed)
-        u = rng.dirichlet(np.full(self.rank, 0.5), self.n)
-        v = rng.lognormal(size=(self.n, self.rank))
-        v *= rng.uniform(0.7, 0.95, self.rank) / v.sum(axis=0)
-        model = oc.LowRankMarkovChain(rng.dirichlet(np.full(self.n, 2.0)), u, v, np.log(self.n))
+        model = low_rank_chain(rng, self.n, self.rank, np.log(self.n))
         return model, rng.lognormal(2.0, 0.5, self.n)
 
     def solve(
@@ -58,38 +56,10 @@ CASES = (
 )
 
 
-def by_price(model: oc.LowRankMarkovChain, prices: Floats, most: int) -> Bools:
-    """The best set of the form "the k dearest"."""
-    sets = prices >= np.sort(prices)[::-1][:most, None]
-    return sets[model.revenue(sets, prices).argmax()]
-
-
 def beside_peers(case: Case) -> Iterator[Row]:
     runs = [case.solve(seed) for seed in SEEDS]
-    slowest, ours = max(seconds for seconds, _ in runs), runs[0][1]
-    model, prices = case.draw(SEEDS[0])
     most = case.max_products or case.n
-    ordered = by_price(model, prices, most)
-    seconds, found, bound = scip(model, prices, most, case.epsilon, ordered)
-    revenue = model.revenue(found, prices)
-    assert revenue <= ours.upper_bound * (1 + 1e-12), "SCIP's set beats our bound"
-    assert ours.revenue <= bound * (1 + SCIP_TOLERANCE), "our set beats SCIP's bound"
-
-    yield Row(
-        f"{case}: slowest of {len(SEEDS)} catalogs",
-        duration(slowest),
-        f"SCIP on the first: gap {1 - revenue / bound:.1%} after {duration(seconds)}",
-        f"1/{seconds / slowest:,.0f} of SCIP's time",
-        f"≤ 1/{case.share}",
-        slowest * case.share <= min(seconds, SCIP_SECONDS),
-    )
-    simple = model.revenue(ordered, prices)
-    yield Row(
-        "… revenue on the first",
-        f"{ours.revenue:.4f}",
-        f"price order: {simple:.4f}; SCIP: {revenue:.4f}",
-        f"price order loses {1 - simple / ours.revenue:.1%}",
-    )
+    yield from beside_scip(str(case), runs, *case.draw(SEEDS[0]), most, case.epsilon, case.share)
 
 
 def memory_of_search(case: Case) -> tuple[int, int]:
@@ -120,9 +90,16 @@ def scaling() -> Iterator[Row]:
     described = [
         f"{peak / 2**20:.0f} MiB ({own / 2**20:.1f} for the search)" for peak, own in memory
     ]
-    growth = memory[1][0] / memory[0][0]
+    growth = memory[1][1] / memory[0][1]
     beside = f"n = {small.n:,}: {described[0]}"
-    yield Row("… peak memory", described[1], beside, times(growth), "≤ 10×", growth <= 10)
+    yield Row(
+        "… peak memory",
+        described[1],
+        beside,
+        f"{times(growth)} for the search",
+        "≤ 10×",
+        growth <= 10,
+    )
 
 
 def threading() -> Iterator[Row]:

@@ -1,14 +1,16 @@
-"""SCIP on the K-factor formulation of a chain's best assortment."""
+"""SCIP on the K-factor formulation of a chain, as the peer of our searches."""
 
 from __future__ import annotations
 
 import time
+from collections.abc import Iterator
 
 import numpy as np
 import pyscipopt
 
 import overchoice as oc
-from bench.harness import agree
+from bench.catalogs import by_price
+from bench.harness import Row, agree, duration
 from overchoice._arrays import Bools, Floats
 
 SCIP_SECONDS = 60.0
@@ -75,3 +77,37 @@ def scip(
     found = np.array([program.getVal(x) > 0.5 for x in offered])
     agree("SCIP's revenue", model.revenue(found, prices), program.getObjVal(), SCIP_TOLERANCE)
     return seconds, found, program.getDualbound()
+
+
+def beside_scip(
+    work: str,
+    runs: list[tuple[float, oc.Assortment]],
+    model: oc.LowRankMarkovChain,
+    prices: Floats,
+    most: int,
+    epsilon: float,
+    share: int,
+) -> Iterator[Row]:
+    """Our slowest of `runs` against SCIP on the first, whose model and prices are given."""
+    slowest, ours = max(seconds for seconds, _ in runs), runs[0][1]
+    ordered = by_price(model, prices, most)
+    seconds, found, bound = scip(model, prices, most, epsilon, ordered)
+    revenue = model.revenue(found, prices)
+    assert revenue <= ours.upper_bound * (1 + 1e-12), "SCIP's set beats our bound"
+    assert ours.revenue <= bound * (1 + SCIP_TOLERANCE), "our set beats SCIP's bound"
+
+    yield Row(
+        f"{work}: slowest of {len(runs)} catalogs",
+        duration(slowest),
+        f"SCIP on the first: gap {1 - revenue / bound:.1%} after {duration(seconds)}",
+        f"1/{seconds / slowest:,.0f} of SCIP's time",
+        f"≤ 1/{share}",
+        slowest * share <= min(seconds, SCIP_SECONDS),
+    )
+    simple = model.revenue(ordered, prices)
+    yield Row(
+        "… revenue on the first",
+        f"{ours.revenue:.4f}",
+        f"price order: {simple:.4f}; SCIP: {revenue:.4f}",
+        f"price order loses {1 - simple / ours.revenue:.1%}",
+    )
