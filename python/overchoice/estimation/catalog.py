@@ -59,7 +59,7 @@ class KnownProducts:
                     if isinstance(column, Categories):
                         kept = [column.labels[code] for code in kept]
                     columns[name] = kept
-        return cls(tuple(log.products[code] for code in offered.tolist()), columns)
+        return cls(tuple(map(log.products.__getitem__, offered.tolist())), columns)
 
     @classmethod
     def merged(cls, parts: Iterator[KnownProducts]) -> KnownProducts:

@@ -47,12 +47,15 @@ def _column_sums(design: Design) -> Floats:
     visits, features = design.visits, design.features
     by_visit = np.ones(len(visits.choices)) if visits.weights is None else visits.weights
     weights = np.repeat(by_visit, visits.sizes)
+    total = weights.sum()
     sums = np.zeros((3, len(features.dense) + features.sparse_width))
     with np.errstate(over="ignore", invalid="ignore"):
         for k, column in enumerate(features.dense):
-            x = np.ones(features.height) if column is None else column.floats()
-            weighted = weights * x
-            sums[:, k] = weights.sum(), weighted.sum(), (weighted * x).sum()
+            if column is None:
+                sums[:, k] = total
+            else:
+                x = column.floats()
+                sums[:, k] = total, np.einsum("i,i", weights, x), np.einsum("i,i,i", weights, x, x)
         for codes, values in features.sparse:
             for power in range(3 if values is not None else 0):
                 terms = weights * np.asarray(values) ** power
@@ -174,9 +177,16 @@ class Estimator:
         rivals: list[Maximum] = []
         for peak in sorted(peaks, key=lambda peak: -peak.value):
             close = not rivals or peak.value > rivals[0].value - _RIVAL_GAP * self.unit
-            if close and all(abs(peak.value - other.value) > 0.01 * self.unit for other in rivals):
+            if close and all(self._is_apart(peak, other) for other in rivals):
                 rivals.append(peak)
         return rivals
+
+    def _is_apart(self, peak: Maximum, higher: Maximum) -> bool:
+        """False if a rough search merely stopped short, on the side of the `higher` peak."""
+        step = peak.parameters - higher.parameters
+        expected_drop = -float(step @ higher.last.curvature @ step) / 2
+        level = higher.value - peak.value <= 0.01 * self.unit
+        return not level and not 0 <= expected_drop <= _RIVAL_GAP * self.unit
 
     def _highest(self, peaks: list[Maximum]) -> Maximum:
         top = max(peak.value for peak in peaks) - 1e-10 * self.whole.weight

@@ -127,7 +127,8 @@ def _expand(text: str) -> Any:
     parser = DefaultFormulaParser()
     try:
         with warnings.catch_warnings(action="ignore", category=SyntaxWarning):
-            _bound_expansion(parser.get_ast(text))
+            if re.search(r"[~|.*^:]", text):  # A plain sum needs no second parse.
+                _bound_expansion(parser.get_ast(text))
             return parser.get_terms(text).root
     except InputError:
         raise

@@ -31,6 +31,8 @@ class Numbers:
 
     def take(self, rows: Ints) -> Numbers:
         """The values at `rows`, which must increase."""
+        if len(self.chunks) == 1:
+            return Numbers([self.chunks[0].take(rows)])
         ends = np.cumsum([len(chunk) for chunk in self.chunks])
         groups = np.split(rows, np.searchsorted(rows, ends[:-1]))
         pieces = zip(self.chunks, groups, ends, strict=True)
