@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -73,7 +74,8 @@ def batches(rng: np.random.Generator) -> Iterator[Row]:
         agree(name, revenue, expected, rtol=1e-11)
         work = f"Revenue of {count:,} assortments, {name}, n = {n}"
         yield speedup(work, ours, f"{peer_name} in its best block size", theirs, target)
-        yield speedup("The same, on two threads", ours, "one thread", alone, 1.7)
+        yield speedup("… the same", ours, f"{peer_name} on the whole batch at once", runs[-1][0])
+        yield speedup("… on two threads", ours, "one thread", alone, 1.7)
 
 
 def one_dense(rng: np.random.Generator) -> Row:
@@ -114,8 +116,18 @@ def one_sparse(rng: np.random.Generator) -> Row:
     return speedup(work, ours, f"`{best}`, the best of {len(times)} in SciPy", times[best], 1)
 
 
+def two_cores(rng: np.random.Generator) -> Row:
+    """What this machine gives two jobs that share nothing: the limit of any two-thread figure."""
+    job = partial(dense_chain(rng, 50, ALPHA).revenue, rng.random((10_000, 50)) < 0.5, threads=1)
+    in_turn, _ = timed(lambda: [job(), job()], 9)
+    with ThreadPoolExecutor(2) as pool:
+        together, _ = timed(lambda: [f.result() for f in [pool.submit(job), pool.submit(job)]], 9)
+    return speedup("The machine's limit: two separate jobs at once", together, "in turn", in_turn)
+
+
 def run() -> Iterator[Row]:
     rng = np.random.default_rng(0)
     yield from batches(rng)
+    yield two_cores(rng)
     yield one_dense(rng)
     yield one_sparse(rng)

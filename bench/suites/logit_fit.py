@@ -23,7 +23,7 @@ from overchoice._arrays import thread_count
 from overchoice._core.logit import Likelihood
 
 VISITS, MOST_OFFERED = 200_000, 20
-PEER_TIME_LIMIT = 300
+PEER_TIME_LIMIT = 90
 
 
 def workload(overload: float) -> pl.DataFrame:

@@ -3,6 +3,7 @@
 import inspect
 import re
 import shlex
+from importlib import metadata
 from pathlib import Path
 
 import pytest
@@ -60,9 +61,8 @@ def test_the_manual_names_every_option():
         assert {flag for flag in flags(command) if flag.startswith("--")} <= documented
 
 
-def test_version_is_that_of_the_installed_package(run, monkeypatch):
-    monkeypatch.setattr("importlib.metadata.version", {"overchoice": "1.2.3"}.get)
-    assert run("--version") == (0, "overchoice 1.2.3\n", "")
+def test_version_is_that_of_the_installed_package(run):
+    assert run("--version") == (0, f"overchoice {metadata.version('overchoice')}\n", "")
 
 
 @pytest.mark.parametrize(

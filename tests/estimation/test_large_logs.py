@@ -139,3 +139,13 @@ def test_a_worker_lost_in_mid_fit_changes_nothing(tmp_path, client, whole, monke
     options = {"weight": "weight", "client": client, "partition_rows": 2001}
     assert_same_fit(oc.fit(write_files(FRAME, tmp_path), formula=RICH, **options), whole)
     assert lost[0] not in client.nthreads()
+
+
+def test_a_damaged_file_in_a_folder_is_not_skipped(tmp_path):
+    masks = np.random.default_rng(0).random((2000, 3)) < 0.6
+    oc.GeneralizedMNL([1, 2, 3]).simulate(masks, seed=0).to_frame().write_parquet(
+        tmp_path / "1.parquet"
+    )
+    (tmp_path / "2.parquet").write_bytes(b"\0" * 64)
+    with pytest.raises(oc.InputError):
+        oc.fit(tmp_path, "mnl", streaming=True, partition_rows=1000)

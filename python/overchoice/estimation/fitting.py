@@ -85,6 +85,9 @@ def fit(
     if method == "alternating" and model != "gmnl":
         raise InputError(f'method="alternating" is for "gmnl", not for {model!r}')
 
+    if rank is not None and model != "low_rank":
+        _refuse(["rank"], model, ("low_rank",))
+
     chain_options: dict[str, Any] = {
         "rank": rank,
         "alpha": alpha,

@@ -15,13 +15,13 @@ import polars as pl
 
 from overchoice.data.columns import column_key, match_column
 from overchoice.data.files.encodings import head_of
+from overchoice.data.files.formats import scan_parquet
 from overchoice.data.loading import load
 from overchoice.data.request import Request
 from overchoice.errors import InputError
 
 Piece = Callable[[], pl.LazyFrame]
 
-_PARQUET = b"PAR1"
 _BUFFER = 1 << 22
 
 
@@ -51,7 +51,7 @@ def collect(frame: pl.LazyFrame) -> pl.DataFrame:
 def cut(path: Path, request: Request, rows: int, *, text: bool) -> list[Piece] | None:
     """Pieces of about `rows` rows. None but for a long table in Parquet or, if wanted, text."""
     try:
-        scan = _scan_parquet(path)
+        scan = scan_parquet(path)
         if scan is None:
             return _cut_text(path, request, rows) if text and path.is_file() else None
         names = scan.collect_schema().names()
@@ -59,21 +59,9 @@ def cut(path: Path, request: Request, rows: int, *, text: bool) -> list[Piece] |
             return None
         scan = scan.select(pl.selectors.by_name(request.pick(names)))
         height = scan.select(pl.len()).collect().item()
-    except (OSError, pl.exceptions.PolarsError):
+    except (InputError, OSError, pl.exceptions.PolarsError):
         return None  # Reading it whole tells what is wrong.
     return [partial(scan.slice, start, rows) for start in range(0, height, rows)] or None
-
-
-def _scan_parquet(path: Path) -> pl.LazyFrame | None:
-    if path.is_dir():
-        inside = (file.relative_to(path) for file in sorted(path.rglob("*")) if file.is_file())
-        listed = [file for file in inside if not any(name[0] in "._" for name in file.parts)]
-        files = [path / file for file in listed if head_of(path / file).startswith(_PARQUET)]
-        hive = any("=" in str(file.parent) for file in listed)
-        return pl.scan_parquet(files, glob=False, hive_partitioning=hive) if files else None
-    if path.is_file() and head_of(path).startswith(_PARQUET):
-        return pl.scan_parquet(path, glob=False)
-    return None
 
 
 def _cut_text(path: Path, request: Request, rows: int) -> list[Piece] | None:

@@ -51,7 +51,7 @@ def read_file(source: Any, request: Request) -> pl.DataFrame:
             raise FileNotFoundError
         path = Path(os.path.expanduser(name)).absolute()
         if path.is_dir():
-            return _read_folder(path, request)
+            return _read_parquet(_scan_folder(path), request)
         # polars maps a large file itself. A pipe can be read only once.
         large = path.is_file() and path.stat().st_size > HEAD_BYTES
         return _read(path if large else path.read_bytes(), request)
@@ -101,7 +101,15 @@ def _unpacked(content: Path | bytes) -> Path | bytes:
     return content
 
 
-def _read_folder(folder: Path, request: Request) -> pl.DataFrame:
+def scan_parquet(path: Path) -> pl.LazyFrame | None:
+    """A Parquet file or a folder of them, not yet read. None for any other file."""
+    if path.is_dir():
+        return _scan_folder(path)
+    is_parquet = path.is_file() and head_of(path).startswith(_PARQUET)
+    return pl.scan_parquet(path, glob=False) if is_parquet else None
+
+
+def _scan_folder(folder: Path) -> pl.LazyFrame:
     parts = [path.relative_to(folder) for path in folder.rglob("*") if path.is_file()]
     # Spark and others keep their bookkeeping in names that start with a dot or an underscore.
     parts = [part for part in parts if not any(name[0] in "._" for name in part.parts)]
@@ -113,7 +121,7 @@ def _read_folder(folder: Path, request: Request) -> pl.DataFrame:
     if not files:
         raise InputError("this folder has no Parquet files; give the path of one file")
     hive = any("=" in str(part.parent) for part in parts)
-    return _read_parquet(pl.scan_parquet(files, glob=False, hive_partitioning=hive), request)
+    return pl.scan_parquet(files, glob=False, hive_partitioning=hive)
 
 
 def _read_parquet(scan: pl.LazyFrame, request: Request) -> pl.DataFrame:

@@ -58,8 +58,6 @@ def fit_chain(
     threads: int | None = None,
 ) -> ChainFit:
     """Fit "chain", "low_rank" or "feature_chain". `overchoice.fit` documents the options."""
-    if rank is not None and model != "low_rank":
-        raise InputError(f'rank= is for "low_rank", not for {model!r}')
     if formula is not None and model != "feature_chain":
         raise InputError(
             f"{model!r} takes no formula, since each product has parameters of its own; leave it "
