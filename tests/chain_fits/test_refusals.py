@@ -15,7 +15,7 @@ def uniform_log(masks):
 @pytest.mark.parametrize(
     ("model", "options", "message"),
     [
-        ("chain", {"rank": 2}, 'rank= is for "low_rank"'),
+        ("chain", {"rank": 2}, "rank= is not for 'chain', but for 'low_rank'"),
         ("chain", {"formula": "price"}, "takes no formula"),
         ("low_rank", {"rank": 0}, "rank must be at least 1"),
         ("low_rank", {"rank": 5}, "only 4 products"),

@@ -27,6 +27,7 @@ _SAMPLE_PURCHASES = 4_000
 _OTHERS_A_PURCHASE = 4
 _SAMPLE_VALUES = 30_000_000
 _SAMPLE_TOLERANCE = 1e-2
+_SCOUTS = 0.25
 # A peak of the sample's likelihood that is this far under the best one is not followed up.
 _RIVAL_GAP = 8.0
 _MAX_WHITENED = 300
@@ -159,7 +160,13 @@ class Estimator:
         climb = partial(maximize, units=self.units, free=free, max_iterations=self.limit)
         if self.sample is None:
             return [climb(self.whole, start=start) for start in starts]
-        return [climb(self.sample, start=start, tolerance=_SAMPLE_TOLERANCE) for start in starts]
+        rough = partial(climb, tolerance=_SAMPLE_TOLERANCE)
+        if len(starts) > 1:
+            # Far starts take many steps and mostly meet, so they set out on less still.
+            scouts = self.sample.sample(_SCOUTS, _SCOUTS, self.sample.threads)
+            peaks = self._rivals([rough(scouts, start=start) for start in starts])
+            starts = [peak.parameters for peak in peaks]
+        return [rough(self.sample, start=start) for start in starts]
 
     def _finish(self, free: Free, peaks: list[Maximum]) -> Maximum:
         """The highest peak of the whole log's likelihood; the first one in a tie."""

@@ -23,7 +23,7 @@ from overchoice.estimation.objective import NEVER_BUY, OVERLOAD, Objective, Sum
 SETTLED = 1e-5
 # A Hessian from a point this near is used again, if the error that it brings is under _STALE_ERROR.
 _NEAR = 3e-3
-_STALE_ERROR = 1e-9
+_STALE_ERROR = 3e-9
 _GUESSED = 0.1
 # A gain this small, for each visit, is too close to rounding for a trust region to judge.
 _FLAT = 1e-11

@@ -18,6 +18,8 @@ OVERLOAD, NEVER_BUY = -2, -1
 # Every nth visit could fall in step with a pattern in the log. So could a draw from a common seed,
 # in a log that was simulated from the same one.
 _SEED = 8_214_975_336
+# Visits are drawn in runs, which are read from memory several times as fast as scattered ones.
+_RUN = 8
 
 Curvature = Literal["none", "hessian", "scores"]
 
@@ -41,7 +43,8 @@ def _part_sum(design: Design, parameters: Floats, curvature: Curvature, threads:
 
 def _sample(design: Design, buyers: float, others: float) -> Design:
     bought = design.visits.choices >= 0
-    draws = np.random.default_rng(_SEED).random(len(bought), dtype=np.float32)
+    runs = np.random.default_rng(_SEED).random(len(bought) // _RUN + 1, dtype=np.float32)
+    draws = runs.repeat(_RUN)[: len(bought)]
     picked = np.flatnonzero(draws < np.where(bought, buyers, others))
     sample = design.take(picked)
     weights = np.where(bought[picked], 1.0, buyers / others)
