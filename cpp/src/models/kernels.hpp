@@ -78,7 +78,7 @@ OVERCHOICE_DECLARE_KERNEL(OfferedSums offered_sums(const std::uint8_t* offered, 
 OVERCHOICE_DECLARE_KERNEL(void scale_offered(const std::uint8_t* offered, const double* values,
                                              double factor, std::ptrdiff_t size, double* out));
 /// `factors` is of size K, `out` has `width` values, and `scratch` starts as
-/// 2(width + K + kDotsAtOnce) zeros. The flow through each factor is left at 2·width.
+/// 2(width + K + 1) zeros. The flow through each factor is left at 2·width.
 OVERCHOICE_DECLARE_KERNEL(void low_rank_probabilities(const LowRankLayout& model,
                                                       const std::uint8_t* offered,
                                                       const Factors& factors, double* scratch,

@@ -30,7 +30,7 @@ void LowRankChain::evaluate_block(const Batch& batch, Executor& /*executor*/) co
   const Index n = size();
   const LowRankLayout layout{factors_.data(), rank(), n, factors_.cols(), alpha_};
   Absorption system(rank());
-  Vector scratch = Vector::Zero(2 * (layout.width + rank() + kDotsAtOnce)), result(layout.width);
+  Vector scratch = Vector::Zero(2 * (layout.width + rank() + 1)), result(layout.width);
   for (Index row = 0; row < batch.count; ++row) {
     OVERCHOICE_KERNEL(low_rank_probabilities)(layout, batch.offered + row * n, system.factors(),
                                               scratch.data(), result.data());
