@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <cmath>
+#include <memory>
 #include <utility>
 #include <vector>
 
@@ -15,10 +16,12 @@ namespace {
 // only the incumbent from before the round. So the thread count changes nothing.
 constexpr std::size_t kDivesPerRound = 16;
 constexpr double kOperationsPerDive = 1e7;
+constexpr double kNearMiss = 1e-4;
 
 struct Node {
   double bound;
   Decisions decisions;
+  std::shared_ptr<const StoppingBound::Estimates> inherited;  ///< kept only within a dive
 
   bool operator<(const Node& other) const { return bound < other.bound; }
 };
@@ -59,7 +62,12 @@ struct Dive {
       best.consider(mask, scorer.revenue(mask));
       return;
     }
-    const double own = bound.evaluate(decisions);
+    double own = node.inherited ? bound.estimate(decisions, *node.inherited) : kInfinity;
+    // An estimate never quite reaches the revenue that it ties with.
+    const double excess = own - cutoff(best.revenue, epsilon);
+    if (!node.inherited || (excess > 0.0 && excess < kNearMiss * std::abs(own))) {
+      own = bound.evaluate(decisions);
+    }
     if (!std::isfinite(own) && problem.monitor.out_of_time()) {
       open.push_back(std::move(node));
       return;
@@ -71,6 +79,7 @@ struct Dive {
       if (best.consider(mask, scorer.revenue(mask)) && discard(node.bound, epsilon)) return;
     }
 
+    node.inherited = bound.estimates();
     const Vector& costs = bound.reduced_costs();
     const auto preferred = [&](Index j) { return costs[j] < 0.0 ? Decision::kIn : Decision::kOut; };
     Index pick = -1;
@@ -85,7 +94,8 @@ struct Dive {
     }
     if (pick >= 0) {
       decisions[pick] = preferred(pick) == Decision::kIn ? Decision::kOut : Decision::kIn;
-      open.push_back({std::min(node.bound, own - std::abs(costs[pick])), decisions});
+      open.push_back(
+          {std::min(node.bound, own - std::abs(costs[pick])), decisions, node.inherited});
       decisions[pick] = preferred(pick);
     }
     open.push_back(std::move(node));
@@ -137,7 +147,7 @@ class Search {
   Node root() const {
     const Vector& prices = problem_.prices;
     Node node{problem_.model.arrival().sum() * std::max(prices.maxCoeff(), 0.0) * (1.0 + 1e-12),
-              problem_.constraints.decisions};
+              problem_.constraints.decisions, nullptr};
     // When anything may be dropped, a set is no worse without the products that earn nothing. Not
     // so beside a forced product: they can push its customers on to a dearer one.
     const bool trim = problem_.constraints.closed_under_removal() &&
@@ -170,6 +180,7 @@ class Search {
       closed_ = std::max(closed_, dive.closed);
       nodes_ += dive.nodes;
       for (Node& node : dive.open) {
+        node.inherited.reset();
         open_.push_back(std::move(node));
         std::push_heap(open_.begin(), open_.end());
       }

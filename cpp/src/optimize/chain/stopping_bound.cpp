@@ -12,7 +12,7 @@ constexpr double kLongWalkExit = 1e-3;
 constexpr double kCloseCall = 1e-10;
 // Added to each bound, as a share of λ·|g|, for the error in the solves.
 constexpr double kSafety = 2e-11;
-constexpr int kLossSweeps = 3;
+constexpr int kLossSweeps = 3, kEstimateSweeps = 3;
 
 }  // namespace
 
@@ -30,6 +30,35 @@ double StoppingBound::evaluate(const Decisions& partial) {
     gain_ = reduced_ = Vector::Zero(problem_.size());
     return kInfinity;
   }
+  return tightened();
+}
+
+// The identity holds for any values that one step of value iteration would not raise. What the
+// step would take off them is one more loss at each look.
+double StoppingBound::estimate(const Decisions& partial, const Estimates& inherited) {
+  confine(partial);
+  work_ = inherited.values;
+  looks_ = inherited.looks;
+  for (int sweep = 0; sweep < kEstimateSweeps; ++sweep) {
+    values_.swap(work_);
+    work_ = looks_ - most_.cwiseProduct(looks_);
+    problem_.transitions.multiply_transposed(work_, looks_, problem_.executor);
+    looks_ += problem_.model.arrival();
+    problem_.transitions.multiply(values_, work_, problem_.executor);
+    surplus_ = prices_ - work_;
+    work_ += most_.cwiseProduct(surplus_).cwiseMax(in_.cwiseProduct(least_).cwiseProduct(surplus_));
+  }
+  const double unconverged = looks_.dot(values_ - work_);
+  return tightened() - unconverged;
+}
+
+std::shared_ptr<const StoppingBound::Estimates> StoppingBound::estimates() const {
+  // A long walk would add up the rounding in those steps, and at α = 0 a solve ends the search.
+  if (long_walks_ || problem_.model.alpha() == 0.0) return nullptr;
+  return std::make_shared<const Estimates>(Estimates{values_, looks_});
+}
+
+double StoppingBound::tightened() {
   const Constraints& constraints = problem_.constraints;
   double loss = unavoidable_loss();
   if (constraints.min_products > 0 || constraints.max_products < problem_.size()) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <utility>
 #include <vector>
 
@@ -20,10 +21,19 @@ namespace overchoice::chain {
 /// product put in lowers the μ of others. The constraints enter by multipliers.
 class StoppingBound {
  public:
+  /// Values no less than g, and looks no more than their least. Both stay so for every descendant.
+  struct Estimates {
+    Vector values, looks;
+  };
+
   explicit StoppingBound(const Problem& problem);
 
   /// The bound, or +∞ if time ran out first or the walk is past the range of a double.
   double evaluate(const Decisions& partial);
+  /// A slightly weaker bound with no solve, from what an ancestor left in `estimates()`.
+  double estimate(const Decisions& partial, const Estimates& inherited);
+  /// Null where only a solve will do.
+  std::shared_ptr<const Estimates> estimates() const;
 
   /// Deciding a free product against its sign lowers the bound by its size; positive means "out".
   const Vector& reduced_costs() const { return reduced_; }
@@ -36,6 +46,7 @@ class StoppingBound {
   void confine(const Decisions& partial);
   bool solve_stopping();
   bool lower_close_calls();
+  double tightened();
   double unavoidable_loss();
   template <class Coefficient>
   double price_row(const Coefficient& coefficient, double lower, double upper);
