@@ -58,3 +58,15 @@ def test_a_memory_limit_leaves_a_valid_bound():
     cut_short = oc.optimize(model, prices, memory_limit=1024)
     assert (cut_short.status, cut_short.limit) == ("limit", "memory_limit")
     assert cut_short.upper_bound > oc.optimize(model, prices).revenue
+
+
+def test_a_trap_with_a_negligible_leak_is_refused():
+    rows = np.array([[1, 1e-200, 0], [0, 1, 0], [0, 0, 0.5]])
+    for model in (
+        oc.GeneralizedMarkovChain([1, 0, 0], rows),
+        oc.LowRankMarkovChain([1, 0, 0], rows, np.eye(3)),
+    ):
+        with pytest.raises(oc.InputError, match="product 0 can reach no exit"):
+            oc.optimize(model, [1, 2, 3])
+    rows[0], rows[1] = [0.5, 1e-200, 0.5], [1, 0, 0]
+    assert oc.optimize(oc.GeneralizedMarkovChain([1, 0, 0], rows), [1, 2, 3]).revenue == 3

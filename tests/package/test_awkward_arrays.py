@@ -139,4 +139,4 @@ def test_extreme_values_keep_probabilities_and_bounds_valid(seeds):
         assert np.isfinite([best.revenue, best.upper_bound, best.gap]).all(), seed
         rounding = 1e-12 * np.abs(prices).max()
         assert best.upper_bound >= model.revenue(masks, prices).max() - rounding, seed
-    assert answered > 0.8 * seeds
+    assert answered > 0.5 * seeds

@@ -18,6 +18,7 @@ from overchoice.models import ChoiceModel
 from overchoice.optimization._feasibility import first_allowed_set, infeasible
 from overchoice.optimization._routes import AUTO_SECONDS, METHODS, as_simplest, plan
 from overchoice.optimization._rules import Rules
+from overchoice.optimization._underflow import refuse_leaky_traps
 from overchoice.optimization.assortment import Assortment, Status
 from overchoice.optimization.progress import Reporter
 
@@ -68,6 +69,7 @@ class Request:
         self.deadline = self.started + _read_time_limit(time_limit, self.method)
         self.memory_limit = _read_memory_limit(memory_limit)
         self.threads = thread_count(threads)
+        refuse_leaky_traps(model)
         self.simplest = as_simplest(model)
 
     def solve(self, rules: Rules, deadline: float, reporter: Reporter) -> Outcome:
