@@ -109,7 +109,8 @@ def extreme_model(rng):
 
     def shares(*shape):
         values = draw(*shape)
-        return values / np.maximum(values.sum(axis=-1, keepdims=True), rng.choice([1e-300, 1]))
+        totals = np.maximum(values.sum(axis=-1, keepdims=True), rng.choice([1e-300, 1]))
+        return values / totals * rng.choice([1, 0.8])
 
     strength = rng.choice(EXTREMES) if rng.random() < 0.5 else rng.choice([3, 50, 700, 5000])
     kind = rng.integers(3)
@@ -139,4 +140,4 @@ def test_extreme_values_keep_probabilities_and_bounds_valid(seeds):
         assert np.isfinite([best.revenue, best.upper_bound, best.gap]).all(), seed
         rounding = 1e-12 * np.abs(prices).max()
         assert best.upper_bound >= model.revenue(masks, prices).max() - rounding, seed
-    assert answered > 0.5 * seeds
+    assert answered > 0.7 * seeds
