@@ -12,7 +12,7 @@ import polars as pl
 import overchoice as oc
 from bench.harness import REAL_DATA, Row, agree, overhead, speedup, timed
 from overchoice._core import chain_likelihood as core
-from overchoice.estimation.chains.families import tally_of
+from overchoice.estimation.chains.forms import tally_of
 
 
 def numpy_em(log: oc.ChoiceLog, tolerances: list[float]) -> Iterator[tuple[float, float]]:

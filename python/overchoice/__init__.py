@@ -1,6 +1,7 @@
 """Which products should I show? Choice models with overload, and proven best assortments."""
 
 from overchoice._core import __version__, instruction_set
+from overchoice._moved import forward_old_names as _forward_old_names
 from overchoice.assessment import (
     CalibrationCurve,
     Comparison,
@@ -13,6 +14,7 @@ from overchoice.assessment import (
     diagnose,
 )
 from overchoice.data import ChoiceLog, read_catalog, read_log
+from overchoice.decisions import Change, Evaluation, Sales, Substitution, evaluate, substitution
 from overchoice.errors import (
     ConvergenceWarning,
     DataWarning,
@@ -40,12 +42,7 @@ from overchoice.optimization import (
     shelf_space,
 )
 from overchoice.report import (
-    Change,
-    Evaluation,
     Report,
-    Sales,
-    Substitution,
-    evaluate,
     make_report,
     plot_calibration,
     plot_coefficients,
@@ -53,8 +50,9 @@ from overchoice.report import (
     plot_revenue_by_size,
     plot_roc,
     plot_substitution,
-    substitution,
 )
+
+_forward_old_names()
 
 __all__ = [
     "Assortment",

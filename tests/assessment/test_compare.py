@@ -11,7 +11,7 @@ import overchoice as oc
 from overchoice.assessment import compare
 from overchoice.assessment.metrics import Outcomes
 from tests.assessment.truths import draw_sets, logit, to_log
-from tests.chain_fits.samples import small_log
+from tests.estimation.chains.samples import small_log
 
 
 def known_predictions(rng, visits=400):

@@ -11,7 +11,6 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import overchoice as oc
-from overchoice.optimization import _request
 from tests.optimization import endless
 from tests.optimization.endless import endless_search
 
@@ -47,7 +46,7 @@ def test_many_rows_and_no_time_still_give_a_useful_set():
 
 
 def test_auto_has_a_time_limit_of_its_own(monkeypatch):
-    monkeypatch.setattr(_request, "AUTO_SECONDS", 0.1)
+    monkeypatch.setattr("overchoice.optimization.request.AUTO_SECONDS", 0.1)
     assert oc.optimize(**endless_search("general") | {"method": "auto"}).limit == "time_limit"
 
 

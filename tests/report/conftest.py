@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import overchoice as oc
-from tests.report.shop import NAMES, WEIGHTS, simulated
+from tests.decisions.shop import NAMES, WEIGHTS, simulated
 
 
 @pytest.fixture(scope="session")

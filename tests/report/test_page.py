@@ -10,7 +10,7 @@ import pytest
 
 import overchoice as oc
 from overchoice.report import make_report
-from tests.report.shop import CATALOG, NAMES, PRICES, WEIGHTS
+from tests.decisions.shop import CATALOG, NAMES, PRICES, WEIGHTS
 
 PRICED = {"catalog": CATALOG, "prices": "price"}
 

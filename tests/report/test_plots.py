@@ -8,7 +8,7 @@ import pytest
 import overchoice as oc
 from overchoice import report
 from overchoice.assessment import compare, diagnose
-from tests.report.shop import NAMES, PRICES, WEIGHTS
+from tests.decisions.shop import NAMES, PRICES, WEIGHTS
 
 matplotlib = pytest.importorskip("matplotlib")
 MODEL = oc.GeneralizedMNL(WEIGHTS, 0.3, products=NAMES)

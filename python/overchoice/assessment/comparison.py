@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from overchoice._tables import html_table, label_text, text_table
-from overchoice.assessment._shared import json_ready
 from overchoice.assessment.metrics import CalibrationCurve, Estimate, RocCurve
+from overchoice.assessment.shared import json_ready
 
 # Each score's heading and decimals.
 _COLUMNS = {

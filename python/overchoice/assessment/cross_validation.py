@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from overchoice._arrays import Floats, Ints, one_of, random_generator, whole_number
-from overchoice.assessment._shared import log_with_outcomes, visit_weights
 from overchoice.assessment.comparison import Comparison, Score
 from overchoice.assessment.metrics import Measure, Outcomes
+from overchoice.assessment.shared import log_with_outcomes, visit_weights
 from overchoice.data.log import ChoiceLog
 from overchoice.errors import InputError
 from overchoice.estimation.fitting import CHAINS, LOGITS, fit

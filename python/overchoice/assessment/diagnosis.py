@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from overchoice._arrays import Floats, Ints
 from overchoice._tables import html_table, text_table
-from overchoice.assessment._shared import json_ready
+from overchoice.assessment.shared import json_ready
 
 if TYPE_CHECKING:
-    from overchoice.estimation.logit_fit import LogitFit
+    from overchoice.estimation.logit.result import LogitFit
 
 Verdict = Literal["overload", "no_overload_seen", "inconclusive"]
 

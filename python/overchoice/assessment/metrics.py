@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from overchoice._arrays import Bools, Floats, Ints
-from overchoice.assessment._shared import Z95, wilson_interval
+from overchoice.assessment.shared import Z95, wilson_interval
 
 CALIBRATION_BINS = 10
 ROC_POINTS = 500

@@ -15,19 +15,19 @@ import numpy as np
 from scipy.special import ndtr
 
 from overchoice._arrays import Bools, Floats, real_number, thread_count
-from overchoice.assessment._shared import (
+from overchoice.assessment.diagnosis import Diagnosis, SizeCurve
+from overchoice.assessment.shared import (
     log_with_outcomes,
     visit_sums,
     visit_weights,
     wilson_interval,
 )
-from overchoice.assessment.diagnosis import Diagnosis, SizeCurve
 from overchoice.data.log import ChoiceLog
-from overchoice.estimation.encoding import Encoding
 from overchoice.estimation.fitting import fit
-from overchoice.estimation.logit_fit import LogitFit
-from overchoice.estimation.offers import Offers
+from overchoice.estimation.logit.result import LogitFit
 from overchoice.estimation.quiet import quietly
+from overchoice.formula.encoding import Encoding
+from overchoice.formula.offers import Offers
 
 OVERLOAD_LEVEL = 0.01
 DECLINE_LEVEL = 0.05

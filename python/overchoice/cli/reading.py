@@ -136,7 +136,7 @@ class LogSource:
 
     def read(self, formula: str | None) -> ChoiceLog:
         """The log. Gaps in the formula's columns are reported along with its other problems."""
-        from overchoice.estimation.formula import Formula
+        from overchoice.formula.terms import Formula
 
         with console.working("Reading the log"):
             keywords = self.keywords()

@@ -22,7 +22,7 @@ from overchoice.errors import InputError
 from overchoice.estimation import Fit
 from overchoice.loading import load
 from overchoice.models import ChoiceModel
-from overchoice.report.recommendation import model_of
+from overchoice.report.assembly import model_of
 
 if TYPE_CHECKING:
     import polars as pl

@@ -9,9 +9,9 @@ from types import SimpleNamespace
 from typing import Any
 
 from overchoice._storage import as_path, write_atomic
+from overchoice.decisions import Sales
 from overchoice.errors import InputError
 from overchoice.optimization import Assortment
-from overchoice.report import Sales
 
 _FORMULA = re.compile(r"['\s]*[=+\-@]")
 _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")

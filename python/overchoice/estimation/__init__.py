@@ -1,7 +1,7 @@
 """Fitting choice models to logs."""
 
 from overchoice.estimation.fitting import fit
-from overchoice.estimation.logit_fit import Iteration, LogitFit
+from overchoice.estimation.logit.result import Iteration, LogitFit
 from overchoice.estimation.result import Fit
 
 __all__ = ["Fit", "Iteration", "LogitFit", "fit"]

@@ -10,9 +10,9 @@ from overchoice._labels import first_few
 from overchoice.data.log import ChoiceLog
 from overchoice.data.reading import read_log
 from overchoice.errors import InputError
-from overchoice.estimation.formula import Formula
-from overchoice.estimation.logit_fit import LogitFit
+from overchoice.estimation.logit.result import LogitFit
 from overchoice.estimation.result import Fit
+from overchoice.formula.terms import Formula
 
 LOGITS = ("mnl", "gmnl")
 CHAINS = ("feature_chain", "low_rank", "chain")
@@ -115,9 +115,9 @@ def fit(
             **chain_options,
         )
 
-    from overchoice.estimation.logit import fit_logit
-    from overchoice.estimation.maximize import Free
-    from overchoice.estimation.partitions import Source
+    from overchoice.data.partitioned.source import Source
+    from overchoice.estimation.logit.fitting import fit_logit
+    from overchoice.estimation.newton import Free
 
     _refuse([name for name, value in chain_options.items() if value is not None], model, CHAINS)
     count = 1 if client is not None and threads is None else thread_count(threads)

@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 
 from overchoice._arrays import Floats
-from overchoice.estimation.design import Design
-from overchoice.estimation.parts import Parts
+from overchoice.data.partitioned.backends import Parts
+from overchoice.formula.matrix import Design
 
 OVERLOAD, NEVER_BUY = -2, -1
 """Where γ and the never-buy share are among the parameters, which begin with the coefficients."""

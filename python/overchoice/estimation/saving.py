@@ -7,12 +7,12 @@ import numpy as np
 from overchoice._arrays import Floats, float_array, one_of, real_number
 from overchoice._storage import Payload, decode_labels
 from overchoice.errors import InputError
-from overchoice.estimation.catalog import KnownProducts
-from overchoice.estimation.encoding import Encoding
 from overchoice.estimation.fitting import CHAINS, LOGITS, METHODS
-from overchoice.estimation.inference import Findings, OutsideUtility
-from overchoice.estimation.logit_fit import LogitFit
+from overchoice.estimation.logit.evidence import Findings, OutsideUtility
+from overchoice.estimation.logit.result import LogitFit
 from overchoice.estimation.result import Fit
+from overchoice.formula.catalog import KnownProducts
+from overchoice.formula.encoding import Encoding
 from overchoice.models.base import ObservedRange
 
 

@@ -23,7 +23,7 @@ from overchoice._labels import LabelIndex, first_few
 from overchoice._storage import FilePath, save_document
 from overchoice.data.log import ChoiceLog
 from overchoice.errors import InputError
-from overchoice.models._arguments import offered_masks, price_vector
+from overchoice.models.arguments import offered_masks, price_vector
 
 _SIMULATED_CELLS_AT_ONCE = 1 << 22
 

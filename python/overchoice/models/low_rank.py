@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from overchoice._arrays import Floats, float_array, frozen, real_number
 from overchoice._core import models as core_models
 from overchoice.errors import InputError
-from overchoice.models._checks import arrival_vector, row_scales
-from overchoice.models._rank_one import equivalent_mnl
 from overchoice.models.base import ChoiceModel, ObservedRange
+from overchoice.models.checks import arrival_vector, row_scales
 from overchoice.models.limits import MAX_RANK, check_dense_size
 from overchoice.models.mnl import GeneralizedMNL
+from overchoice.models.rank_one import equivalent_mnl
 
 
 class LowRankMarkovChain(ChoiceModel):

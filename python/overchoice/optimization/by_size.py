@@ -13,10 +13,10 @@ from overchoice._core.search import OPTIMAL_GAP, relative_gap
 from overchoice._tables import gap_text, html_table, text_table
 from overchoice.errors import InfeasibleError, InputError
 from overchoice.models import ChoiceModel
-from overchoice.optimization._request import Outcome, Request
-from overchoice.optimization._rules import Rules
 from overchoice.optimization.assortment import Assortment
 from overchoice.optimization.progress import ProgressOption, Reporter
+from overchoice.optimization.request import Outcome, Request
+from overchoice.optimization.rules import Rules
 
 _DEFAULT_SIZES = 50
 _TITLE = "Best revenue at each size limit"

@@ -27,7 +27,7 @@ def shelf_space(sizes: Any, capacity: float, *, at_least: float | None = None) -
         capacity: What there is.
         at_least: How much of it must be filled.
     """
-    from overchoice.optimization._labeled import LabeledConstraint
+    from overchoice.optimization.labeled import LabeledConstraint
 
     products, values = _by_product(sizes, "sizes")
     row = float_array(values, "sizes", ndim=1, nonnegative=True)
@@ -52,7 +52,7 @@ def group_quotas(groups: Any, *, at_most: Quota = None, at_least: Quota = None) 
     """
     from scipy.sparse import csr_array
 
-    from overchoice.optimization._labeled import LabeledConstraint
+    from overchoice.optimization.labeled import LabeledConstraint
 
     if at_most is None and at_least is None:
         raise InputError("group_quotas needs at_most, at_least or both")

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from overchoice.models import ChoiceModel
-from overchoice.optimization._request import Request
-from overchoice.optimization._rules import Rules
 from overchoice.optimization.assortment import Assortment
 from overchoice.optimization.progress import ProgressOption, Reporter
+from overchoice.optimization.request import Request
+from overchoice.optimization.rules import Rules
 
 
 def optimize(

@@ -1,6 +1,8 @@
-"""From results to something that can be shown: what a change does, pictures, and a page."""
+"""Pictures of results, and the HTML page. The names of `decisions` were released here too."""
 
-from overchoice.report.evaluation import Change, Evaluation, Sales, evaluate
+from overchoice.decisions.evaluation import Change, Evaluation, Sales, evaluate
+from overchoice.decisions.switching import Substitution, substitution
+from overchoice.report.assembly import Report, make_report
 from overchoice.report.plots import (
     plot_calibration,
     plot_coefficients,
@@ -9,8 +11,6 @@ from overchoice.report.plots import (
     plot_roc,
     plot_substitution,
 )
-from overchoice.report.recommendation import Report, make_report
-from overchoice.report.switching import Substitution, substitution
 
 __all__ = [
     "Change",

@@ -12,15 +12,15 @@ import jinja2
 
 from overchoice._tables import gap_text, label_text
 from overchoice.data.problems import counted
+from overchoice.decisions.evaluation import relative_change
 from overchoice.estimation import LogitFit
 from overchoice.report import plots
-from overchoice.report.evaluation import relative_change
 from overchoice.report.figures import MISSING, have_matplotlib, rendered
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from overchoice.report.recommendation import Report
+    from overchoice.report.assembly import Report
 
 _ROWS_SHOWN = 60
 _MODELS = {

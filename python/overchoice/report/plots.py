@@ -10,13 +10,13 @@ import numpy as np
 
 from overchoice._arrays import one_of, whole_number
 from overchoice._tables import label_text
+from overchoice.decisions.arguments import expect
+from overchoice.decisions.evaluation import Evaluation
+from overchoice.decisions.switching import Substitution
 from overchoice.errors import InputError
 from overchoice.estimation import Fit, LogitFit
 from overchoice.optimization import RevenueBySize
-from overchoice.report._arguments import expect
-from overchoice.report.evaluation import Evaluation
 from overchoice.report.figures import axes
-from overchoice.report.switching import Substitution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

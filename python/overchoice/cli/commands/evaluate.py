@@ -3,17 +3,17 @@
 from functools import partial
 from typing import Annotated
 
-from overchoice import report
+from overchoice import decisions
 from overchoice.cli import console, options
 from overchoice.cli.groups import Group
 from overchoice.cli.options import Json, Plot, Threads, check_destination, products
 from overchoice.cli.pictures import check_plot, draw
 from overchoice.cli.shelf import CatalogSource, ModelFile, Price
 from overchoice.cli.tables import check_table_format, sales_columns, write_table
+from overchoice.decisions import Change, Evaluation, Sales
+from overchoice.decisions.evaluation import warn_if_unobserved
 from overchoice.errors import InputError
-from overchoice.report import Change, Evaluation, Sales
-from overchoice.report.evaluation import warn_if_unobserved
-from overchoice.report.plots import MAX_PRODUCTS
+from overchoice.report.plots import MAX_PRODUCTS, plot_substitution
 
 EXAMPLES = (
     "evaluate fit.json --current A,B,C,D --proposed A,B,E",
@@ -54,14 +54,14 @@ def evaluate(
     with console.working("Evaluating"):
         if proposed:
             other = shelf.named(proposed, "--proposed")
-            found = report.evaluate(chooser, today, other, prices, threads=threads)
+            found = decisions.evaluate(chooser, today, other, prices, threads=threads)
             table = {name: [getattr(row, name) for row in found.changes] for name in Change._fields}
         else:
             found = Sales.of(chooser, today, prices, threads=threads)
             warn_if_unobserved(chooser, today, "the assortment")
             table = sales_columns(found)
     if isinstance(found, Evaluation):
-        draw(plot, partial(report.plot_substitution, found), rows=MAX_PRODUCTS)
+        draw(plot, partial(plot_substitution, found), rows=MAX_PRODUCTS)
     if output is not None:
         write_table(output, {shelf.product: table.pop("product")} | table)
     console.show_result(found, as_json=json)

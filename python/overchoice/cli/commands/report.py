@@ -15,8 +15,8 @@ from overchoice.data import ChoiceLog
 from overchoice.errors import InputError
 from overchoice.estimation import Fit
 from overchoice.report import make_report
+from overchoice.report.assembly import DEFAULT_TITLE
 from overchoice.report.figures import MISSING, have_matplotlib
-from overchoice.report.recommendation import DEFAULT_TITLE
 
 EXAMPLES = (
     'report visits.csv --formula "price + rating" --catalog catalog.csv --price price '

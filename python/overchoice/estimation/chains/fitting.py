@@ -14,9 +14,8 @@ from overchoice._core.chain_likelihood import Tally
 from overchoice.data.log import ChoiceLog, gather_ranges
 from overchoice.errors import ConvergenceWarning, DataWarning, InputError
 from overchoice.estimation.blas import serial_blas
-from overchoice.estimation.catalog import KnownProducts
 from overchoice.estimation.chains import limits
-from overchoice.estimation.chains.families import (
+from overchoice.estimation.chains.forms import (
     Dense,
     Family,
     FromFeatures,
@@ -33,9 +32,10 @@ from overchoice.estimation.chains.items import (
 from overchoice.estimation.chains.ladder import Ladder
 from overchoice.estimation.chains.result import ChainFit, FeatureChainFit, FreeChainFit
 from overchoice.estimation.chains.search import Peak
-from overchoice.estimation.encoding import Encoding
 from overchoice.estimation.fitting import fit
 from overchoice.estimation.quiet import quietly
+from overchoice.formula.catalog import KnownProducts
+from overchoice.formula.encoding import Encoding
 from overchoice.models.base import ObservedRange
 from overchoice.models.limits import MAX_RANK
 

@@ -10,9 +10,9 @@ from scipy import linalg, sparse
 
 from overchoice._arrays import Codes, Floats
 from overchoice.data.log import ChoiceLog
-from overchoice.estimation.design import Features
-from overchoice.estimation.encoding import Encoding
-from overchoice.estimation.offers import Offers
+from overchoice.formula.encoding import Encoding
+from overchoice.formula.matrix import Features
+from overchoice.formula.offers import Offers
 
 _SAMPLED_VARIANTS = 100
 

@@ -15,7 +15,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import logsumexp
 
 from overchoice._arrays import Floats
-from overchoice.estimation.chains.families import Family
+from overchoice.estimation.chains.forms import Family
 from overchoice.estimation.chains.search import Peak, Search
 from overchoice.models.mnl import paper_alpha
 

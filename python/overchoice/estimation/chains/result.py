@@ -16,8 +16,7 @@ from overchoice._storage import Payload, encode_labels
 from overchoice.data.log import ChoiceLog
 from overchoice.data.reading import read_catalog
 from overchoice.errors import InputError
-from overchoice.estimation.catalog import KnownProducts, split_catalog
-from overchoice.estimation.chains.families import (
+from overchoice.estimation.chains.forms import (
     FromFeatures,
     low_rank_parts,
     offered_products,
@@ -25,8 +24,9 @@ from overchoice.estimation.chains.families import (
 )
 from overchoice.estimation.chains.items import Items, in_term_order, mean_features, offer_features
 from overchoice.estimation.chains.limits import check_dense_work
-from overchoice.estimation.encoding import Encoding
 from overchoice.estimation.result import Fit
+from overchoice.formula.catalog import KnownProducts, split_catalog
+from overchoice.formula.encoding import Encoding
 from overchoice.models.base import ObservedRange
 from overchoice.models.chain import GeneralizedMarkovChain
 from overchoice.models.features import feature_parameters

@@ -10,12 +10,12 @@ from overchoice._arrays import Floats, float_array, real_number, whole_number
 from overchoice._labels import LabelIndex
 from overchoice._storage import Payload, decode_labels
 from overchoice.errors import InputError
-from overchoice.estimation.catalog import KnownProducts
-from overchoice.estimation.chains.families import row_lengths
+from overchoice.estimation.chains.forms import row_lengths
 from overchoice.estimation.chains.limits import MAX_ALPHA
 from overchoice.estimation.chains.result import ChainFit, FeatureChainFit, FreeChainFit
-from overchoice.estimation.encoding import Encoding
 from overchoice.estimation.result import Fit
+from overchoice.formula.catalog import KnownProducts
+from overchoice.formula.encoding import Encoding
 from overchoice.models.base import ObservedRange
 from overchoice.models.limits import MAX_RANK
 

@@ -1,0 +1,1 @@
+"""A log that is read and kept in parts, each of whole visits."""

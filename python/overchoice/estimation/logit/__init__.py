@@ -1,0 +1,1 @@
+"""The MNL and the generalized MNL."""

@@ -1,0 +1,156 @@
+"""Why a log cannot give a fit, in words that name the terms or products at fault."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+from scipy import linalg
+
+from overchoice._arrays import Floats, Ints
+from overchoice._labels import first_few
+from overchoice.data.problems import warn
+from overchoice.errors import ConvergenceWarning, InputError
+from overchoice.estimation.newton import Free, Maximum
+from overchoice.formula.encoding import Encoding
+from overchoice.formula.learn import Survey, Tally
+from overchoice.formula.offers import names_product
+
+# A column is collinear if the others explain all of its sum of squares but this share.
+_COLLINEAR = 1e-12
+_RIDGE = "pass a small ridge, such as ridge=1"
+
+
+def _shape_names(free: Free) -> str:
+    return "the overload γ" if free.overload else "the never_buy share"
+
+
+def check_outcomes(tally: Tally, free: Free) -> None:
+    if not tally.n_purchases:
+        raise InputError(
+            "no visit of the log chose a product, so there is nothing to fit; check chosen= and "
+            "outside="
+        )
+    if not tally.n_no_purchases and (free.overload or free.never_buy):
+        raise InputError(
+            f"the log has no no-purchases, so {_shape_names(free)} is not identified. Fit "
+            '"mnl" without never_buy, add the visits that bought nothing, or name the outside '
+            "option with outside="
+        )
+
+
+def check_names(encoding: Encoding) -> None:
+    if not encoding.names:
+        raise InputError(
+            "the formula leaves nothing to fit: with no no-purchases there is no intercept. Add a "
+            "term that differs between the products of a visit"
+        )
+    if clashes := {"overload", "never_buy"}.intersection(encoding.names):
+        raise InputError(f"{first_few(clashes)} names a parameter of the model; rename the column")
+
+
+def check_categories(encoding: Encoding, found: Survey) -> None:
+    """A level with a constant of its own must be both chosen and passed over."""
+    for text, offered in found.offered.items():
+        if (text,) not in encoding.formula.terms or encoding.outside.get(text) == "own":
+            continue
+        chosen, levels = found.chosen[text], encoding.levels[text]
+        is_product = names_product(encoding.formula, encoding.formula.factors[text].columns[0])
+        kind = "product" if is_product else f"level of {text}"
+        never = [level for level in levels if not chosen[level]]
+        always = [level for level in levels if 0 < offered[level] == chosen[level]]
+        faults = [
+            f"a {kind} that is {how}: {first_few(culprits)}"
+            for how, culprits in (("never chosen", never), ("always chosen when offered", always))
+            if culprits
+        ]
+        if faults:
+            raise InputError(
+                f"there is no finite constant for {'; nor for '.join(faults)}. Leave these out of "
+                f"the log, use features in place of {text}, or {_RIDGE}"
+            )
+
+
+def cholesky(information: Floats, sizes: Floats) -> tuple[Floats, int | None]:
+    """Factor `information` in units of `sizes`; also the first column that adds nothing."""
+    scale = np.where(sizes > 0, sizes, 1)
+    factor, failed = linalg.lapack.dpotrf(information / scale / scale[:, None], lower=True)
+    done = failed - 1 if failed else len(sizes)
+    weak = np.flatnonzero(np.diag(factor)[:done] ** 2 < _COLLINEAR)
+    return factor, int(weak[0]) if len(weak) else done if failed else None
+
+
+def collinear(encoding: Encoding, information: Floats, sizes: Floats, column: int) -> InputError:
+    (name,) = encoding.names_at(np.array([column]))
+    if information[column, column] <= _COLLINEAR * sizes[column] ** 2:
+        if encoding.intercept or not sizes[column]:
+            cause = "is zero for every offer"
+            cause += ", relative to the outside option" * encoding.has_outside_features
+        else:
+            cause = (
+                "does not vary within any visit, and the log has no no-purchases for it to explain"
+            )
+        return InputError(
+            f"collinear terms: {name!r} {cause}. Drop it from the formula, or interact it with a "
+            "term that does vary"
+        )
+    before = sizes[:column]
+    mix = linalg.lstsq(
+        information[:column, :column] / before / before[:, None],
+        information[:column, column] / before / sizes[column],
+    )[0]
+    others = encoding.names_at(np.flatnonzero(np.abs(mix) > 1e-4 * np.abs(mix).max()))
+    return InputError(
+        f"collinear terms: {name!r} is a linear combination of {first_few(others, limit=10)}, so "
+        f"their effects cannot be told apart. Drop one of them from the formula, or {_RIDGE}"
+    )
+
+
+def check_magnitudes(encoding: Encoding, sums: Floats) -> None:
+    if len(bad := np.flatnonzero(~np.isfinite(sums))):
+        raise InputError(
+            f"the squares of {first_few(encoding.names_at(bad))} overflow; divide the column by a "
+            "constant"
+        )
+
+
+def _loose_names(encoding: Encoding, loose: Ints) -> str:
+    width = len(encoding.names)
+    shapes = [name for k, name in enumerate(("overload", "never_buy"), width) if k in loose]
+    return first_few([*shapes, *encoding.names_at(loose[loose < width])])
+
+
+def check_separation(encoding: Encoding, mnl: Maximum) -> None:
+    """The MNL likelihood is concave, so only separation leaves it without a maximum."""
+    if mnl.status == "unbounded":
+        raise InputError(
+            f"perfect separation: {_loose_names(encoding, mnl.loose)} predicts some choices "
+            "exactly, so the likelihood rises without end as the coefficients grow. Drop such a "
+            f"term (is it known only after the choice?), or {_RIDGE}"
+        )
+
+
+def check_assortments(mnl: Maximum, free: Free) -> None:
+    if mnl.last.weight_spread < 1e-9:
+        raise InputError(
+            "the log has a single assortment, or sets that the formula cannot tell apart, so "
+            f'{_shape_names(free)} is not identified. Fit "mnl" without never_buy, or add visits '
+            "with other sets"
+        )
+
+
+def warn_unless_maximum(encoding: Encoding, best: Maximum, limit: int, method: str) -> None:
+    if best.status == "unfinished":
+        other = ', use method="joint"' * (method == "alternating")
+        warnings.warn(
+            f"the fit did not converge in {limit:,} iterations. Raise max_iterations{other}, "
+            f"simplify the formula, or {_RIDGE}",
+            ConvergenceWarning,
+            stacklevel=4,
+        )
+    elif best.status == "unbounded":
+        warn(
+            f"the log does not identify {_loose_names(encoding, best.loose)}: other values fit it "
+            "as well. The log-likelihood holds, but do not read these estimates. Add visits with "
+            "other sets, or fit a simpler model"
+        )

@@ -1,0 +1,282 @@
+"""Maximum likelihood for the MNL and the generalized MNL, on a log in any number of parts.
+
+The MNL comes first, since it is concave and every other fit starts from it. On a long log each
+search is run on a sample, which leaves a few Newton steps for the whole.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import linalg, sparse
+
+from overchoice._arrays import Floats
+from overchoice.data.partitioned.backends import Parts
+from overchoice.estimation.logit import checks
+from overchoice.estimation.newton import Free, Maximum, Units, maximize
+from overchoice.estimation.objective import NEVER_BUY, OVERLOAD, Objective
+from overchoice.formula.encoding import Encoding
+from overchoice.formula.learn import Tally
+from overchoice.formula.matrix import Design
+
+# A sample has this many purchases, if it can do so within the limit on its feature values.
+_SAMPLE_PURCHASES = 4_000
+_OTHERS_A_PURCHASE = 4
+_SAMPLE_VALUES = 30_000_000
+_SAMPLE_TOLERANCE = 1e-2
+_SCOUTS = 0.25
+# A peak of the sample's likelihood that is this far under the best one is not followed up.
+_RIVAL_GAP = 8.0
+_MAX_WHITENED = 300
+# The likelihood can peak with a typical visit on either side of W = 1/γ, so searches start with
+# γW at each of these.
+_STARTS = (0.1, 1.0, 3.0)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    best: Maximum
+    path: list[Maximum]
+    """The MNL and then each round, under `method="alternating"`."""
+
+
+def _column_sums(design: Design) -> Floats:
+    """The weight of the offers that are in each column, and their sums of values and of squares."""
+    visits, features = design.visits, design.features
+    by_visit = np.ones(len(visits.choices)) if visits.weights is None else visits.weights
+    weights = np.repeat(by_visit, visits.sizes)
+    total = weights.sum()
+    sums = np.zeros((3, len(features.dense) + features.sparse_width))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for k, column in enumerate(features.dense):
+            if column is None:
+                sums[:, k] = total
+            else:
+                x = column.floats()
+                sums[:, k] = total, np.einsum("i,i", weights, x), np.einsum("i,i,i", weights, x, x)
+        for codes, values in features.sparse:
+            for power in range(3 if values is not None else 0):
+                terms = weights * np.asarray(values) ** power
+                sums[power, len(features.dense) :] += np.bincount(
+                    codes + 1, terms, features.sparse_width + 1
+                )[1:]
+    return sums
+
+
+def _scales(encoding: Encoding, parts: Parts[Design]) -> Floats:
+    """Each column's standard deviation over its offers; 1 for an indicator."""
+    weight, total, squares = np.sum(list(parts.map(_column_sums)), axis=0)
+    checks.check_magnitudes(encoding, squares)
+    mean, mean_square = np.divide([total, squares], np.where(weight > 0, weight, 1))
+    variance = mean_square - mean**2
+    scales: Floats = np.sqrt(np.where(variance > 1e-13 * mean_square, variance, mean_square))
+    scales[scales == 0] = 1
+    for block in encoding.blocks:
+        if encoding.is_indicator(block):
+            scales[encoding.positions_of(block)] = 1
+    return scales
+
+
+def penalized_objective(
+    encoding: Encoding, parts: Parts[Design], weight: float, ridge: float, threads: int
+) -> Objective:
+    """The ridge acts on coefficients in units of `_scales`, and spares the intercept."""
+    second = np.zeros(len(encoding.names) + 2)
+    if ridge:
+        second[:OVERLOAD] = ridge * _scales(encoding, parts) ** 2
+        for block in encoding.blocks:
+            if not block.coding:
+                second[encoding.positions_of(block)] = 0
+    return Objective(parts, threads, weight, second)
+
+
+class Estimator:
+    def __init__(
+        self, encoding: Encoding, objective: Objective, tally: Tally, limit: int, threads: int
+    ) -> None:
+        self.encoding, self.whole, self.tally, self.limit = encoding, objective, tally, limit
+        self.odds = tally.purchase_weight / (tally.no_purchase_weight or tally.purchase_weight)
+        self.unit = tally.total_weight / tally.n_visits
+        self.level = np.zeros(len(encoding.names) + 2)
+        """Adding this to the parameters adds 1 to every utility, if the formula allows."""
+        for block in encoding.blocks:
+            full = not any(reduced for _, reduced in block.coding)
+            if full and encoding.is_indicator(block) and not block.relative:
+                self.level[encoding.positions_of(block)] = 1
+
+        self.sample = self._draw_sample(threads)
+        units = None if self.sample is None else self._units(self.sample)
+        if self.sample is None or units is None:
+            self.sample, units = None, self._units(objective)
+        else:
+            # A faint ridge keeps a rare category that the sample never chose from running away.
+            bought = self.sample.weight * tally.purchase_weight / tally.total_weight
+            faint = np.append(1e-6 * bought * units.scales**2, [0, 0])
+            self.sample = replace(self.sample, ridge=self.sample.ridge + faint)
+        assert units is not None
+        self.units = units
+
+    def _draw_sample(self, threads: int) -> Objective | None:
+        """Where purchases are rare, most of the log's information is in them."""
+        tally, wanted = self.tally, max(_SAMPLE_PURCHASES, 100 * len(self.encoding.names))
+        bought, left = tally.n_purchases, tally.n_no_purchases
+        buyers = min(1, max(wanted / bought, wanted / 10 / left if left else 0))
+        others = min(buyers, _OTHERS_A_PURCHASE * wanted / max(left, 1))
+        share = (buyers * bought + others * left) / (bought + left)
+        cut = min(1, _SAMPLE_VALUES / (share * tally.n_offers * len(self.encoding.blocks)))
+        return (
+            self.whole.sample(cut * buyers, cut * others, threads) if cut * share <= 0.25 else None
+        )
+
+    def _units(self, objective: Objective) -> Units | None:
+        """Whiten by the information at zero. A sample that lacks full rank gives None."""
+        scales = _scales(self.encoding, objective.parts)
+        zero = np.zeros(len(self.level))
+        information = -objective.penalized(zero).curvature[:OVERLOAD, :OVERLOAD] / objective.weight
+        squares = np.diag(information)
+        if not self.encoding.intercept:
+            # Within visits a constant column leaves only rounding, so size it with the exit open.
+            opened = replace(
+                objective, parts=objective.parts.then(partial(replace, can_leave=True))
+            )
+            squares = -np.diag(opened.penalized(zero).curvature)[:OVERLOAD] / objective.weight
+        checks.check_magnitudes(self.encoding, squares)
+        sizes = np.sqrt(squares.clip(0))
+        factor, column = checks.cholesky(information, sizes)
+        if column is not None:
+            if objective is not self.whole:
+                return None
+            raise checks.collinear(self.encoding, information, sizes, column)
+        if len(sizes) > _MAX_WHITENED:
+            return Units(sparse.diags_array(1 / sizes).tocsr(), scales, 1 / self.odds)
+        inverse = linalg.lapack.dtrtri(factor, lower=True)[0]
+        return Units(inverse.T / sizes[:, None], scales, 1 / self.odds)
+
+    def _search(self, free: Free, starts: list[Floats]) -> list[Maximum]:
+        """The peaks that `starts` lead to: on the sample if there is one, and then roughly."""
+        climb = partial(maximize, units=self.units, free=free, max_iterations=self.limit)
+        if self.sample is None:
+            return [climb(self.whole, start=start) for start in starts]
+        rough = partial(climb, tolerance=_SAMPLE_TOLERANCE)
+        if len(starts) > 1:
+            # Far starts take many steps and mostly meet, so they set out on less still.
+            scouts = self.sample.sample(_SCOUTS, _SCOUTS, self.sample.threads)
+            peaks = self._rivals([rough(scouts, start=start) for start in starts])
+            starts = [peak.parameters for peak in peaks]
+        return [rough(self.sample, start=start) for start in starts]
+
+    def _finish(self, free: Free, peaks: list[Maximum]) -> Maximum:
+        """The highest peak of the whole log's likelihood; the first one in a tie."""
+        if self.sample is None:
+            return self._highest(peaks)
+        ratio, finished = self.whole.weight / self.sample.weight, []
+        climb = partial(maximize, self.whole, self.units, free, max_iterations=self.limit)
+        for peak in self._rivals(peaks):
+            guess = replace(peak.last, curvature=ratio * peak.last.curvature)
+            finished.append(climb(peak.parameters, guess=guess))
+        return self._highest(finished)
+
+    def _rivals(self, peaks: list[Maximum]) -> list[Maximum]:
+        """The distinct peaks of the sample that could be the highest on the whole log."""
+        rivals: list[Maximum] = []
+        for peak in sorted(peaks, key=lambda peak: -peak.value):
+            close = not rivals or peak.value > rivals[0].value - _RIVAL_GAP * self.unit
+            if close and all(self._is_apart(peak, other) for other in rivals):
+                rivals.append(peak)
+        return rivals
+
+    def _is_apart(self, peak: Maximum, higher: Maximum) -> bool:
+        """False if a rough search merely stopped short, on the side of the `higher` peak."""
+        step = peak.parameters - higher.parameters
+        expected_drop = -float(step @ higher.last.curvature @ step) / 2
+        level = higher.value - peak.value <= 0.01 * self.unit
+        return not level and not 0 <= expected_drop <= _RIVAL_GAP * self.unit
+
+    def _highest(self, peaks: list[Maximum]) -> Maximum:
+        top = max(peak.value for peak in peaks) - 1e-10 * self.whole.weight
+        level = [peak for peak in peaks if peak.value >= top]
+        return min(level, key=lambda peak: peak.status == "unfinished")
+
+    @cached_property
+    def _rough_mnl(self) -> Maximum:
+        size = self.tally.n_offers / (self.tally.n_purchases + self.tally.n_no_purchases)
+        return self._search(Free(), [np.where(self.level, math.log(self.odds / size), 0.0)])[0]
+
+    @cached_property
+    def mnl(self) -> Maximum:
+        mnl = self._finish(Free(), [self._rough_mnl])
+        checks.check_separation(self.encoding, mnl)
+        return mnl
+
+    def _starts(self, mnl: Floats, free: Free) -> list[Floats]:
+        """Points that keep the MNL's odds of a purchase for a typical visit."""
+        share = 0.5 / (1 + self.odds) if free.never_buy else 0.0
+        odds = 2 * self.odds if free.never_buy else self.odds
+        starts = []
+        for crowding in _STARTS if free.overload else (0.0,):
+            start = mnl + self.level * (crowding + math.log(odds / self.odds))
+            weight = odds * math.exp(crowding) if self.level.any() else self.odds
+            start[OVERLOAD], start[NEVER_BUY] = crowding / weight, share
+            starts.append(start)
+        return starts
+
+    def joint(self, free: Free) -> Maximum:
+        """The best of several searches, and never worse than a model that this one contains."""
+        starts = self._starts(self._rough_mnl.parameters, free)
+        if free.overload and free.never_buy:
+            nested = [self.joint(Free(overload=True)), self.joint(Free(never_buy=True))]
+            starts += [peak.parameters for peak in nested]
+            return self._above(
+                self._finish(free, self._search(free, starts)), self._highest(nested)
+            )
+        peaks = self._search(free, starts)
+        if self.sample is None:
+            return self._above(self._finish(free, peaks), self.mnl)
+        # Where the sample leaves no doubt, the MNL of the whole log is not needed.
+        if max(peak.value for peak in peaks) > self._rough_mnl.value + 2 * _RIVAL_GAP * self.unit:
+            best = self._finish(free, peaks)
+            return best if best.status == "converged" else self._above(best, self.mnl)
+        shape = OVERLOAD if free.overload else NEVER_BUY
+        if self.mnl.last.gradient[shape] < 0:
+            # The MNL is a peak too, and the one that searches which ended beside it would reach.
+            peaks = [peak for peak in peaks if not self._is_beside_mnl(peak)]
+        return self._above(self._finish(free, peaks), self.mnl) if peaks else self.mnl
+
+    def _is_beside_mnl(self, peak: Maximum) -> bool:
+        return bool(max(peak.parameters[OVERLOAD] * self.odds, peak.parameters[NEVER_BUY]) < 0.1)
+
+    def _above(self, best: Maximum, floor: Maximum) -> Maximum:
+        """`best`, unless `floor`, the fit of a model that it contains, is as good."""
+        if best.status == "unfinished":
+            return replace(max(best, floor, key=lambda peak: peak.value), status="unfinished")
+        # In a tie the simpler model wins, which puts a parameter on its boundary exactly. A tie
+        # with a point well inside is another matter: the log cannot tell the two apart.
+        inside = min(best.parameters[OVERLOAD] * self.odds, best.parameters[NEVER_BUY]) > 0.01
+        return self._highest([best, floor] if inside else [floor, best])
+
+    def alternating(self, free: Free) -> list[Maximum]:
+        """The paper's Algorithm 1: the best γ for the coefficients, then the reverse, and again."""
+        climb = partial(maximize, self.whole, self.units, max_iterations=100)
+        path = [self.mnl]
+        for done in range(1, self.limit + 1):
+            shaped = climb(replace(free, coefficients=False), path[-1].parameters)
+            turned = climb(Free(), shaped.parameters)
+            # Small rounds do not prove the end near, but a small step in all parameters does.
+            judged = climb(free, turned.parameters, max_iterations=0, tolerance=1e-4)
+            path.append(replace(judged, iterations=done))
+            if judged.status != "unfinished":
+                break
+        return path
+
+    def run(self, free: Free, method: str) -> Estimate:
+        if free == Free():
+            return Estimate(self.mnl, [])
+        if self.sample is None or self._rough_mnl.last.weight_spread < 1e-6:
+            checks.check_assortments(self.mnl, free)
+        if method == "alternating":
+            path = self.alternating(free)
+            return Estimate(path[-1], path)
+        return Estimate(self.joint(free), [])

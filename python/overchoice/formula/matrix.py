@@ -1,0 +1,88 @@
+"""A formula's columns on some rows, and the visits that the compiled likelihood reads."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from overchoice._arrays import Codes, Floats, Ints
+from overchoice._core import logit
+from overchoice.data.log import gather_ranges
+from overchoice.formula.columns import Numbers
+from overchoice.formula.offers import Visits
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+Entries = tuple[Codes, Floats | None]
+"""For each row, a sparse column (or -1) and the value in it (1 if there are no values)."""
+
+
+@dataclass(frozen=True)
+class Features:
+    """A matrix whose dense columns come first. A category costs one code a row, however wide."""
+
+    height: int
+    dense: list[Numbers | None]
+    """None is a column of ones."""
+    sparse: list[Entries]
+    sparse_width: int
+
+    def take(self, rows: Ints) -> Features:
+        """The rows at these increasing positions."""
+        return Features(
+            len(rows),
+            [column and column.take(rows) for column in self.dense],
+            [(at[rows], None if values is None else values[rows]) for at, values in self.sparse],
+            self.sparse_width,
+        )
+
+    def matrix(self) -> csr_array:
+        from scipy.sparse import csr_array
+
+        entries = [(k, None if c is None else c.floats()) for k, c in enumerate(self.dense)]
+        width = len(self.dense) + self.sparse_width
+        columns = np.empty((self.height, len(entries) + len(self.sparse)), dtype=np.int32)
+        values = np.empty(columns.shape)
+        for k, (at, column) in enumerate(entries):
+            columns[:, k], values[:, k] = at, 1 if column is None else column
+        for k, (codes, column) in enumerate(self.sparse, len(entries)):
+            columns[:, k] = len(entries) + codes.clip(0)
+            values[:, k] = np.where(codes < 0, 0, 1 if column is None else column)
+        bounds = np.arange(self.height + 1) * columns.shape[1]
+        return csr_array((values.ravel(), columns.ravel(), bounds), shape=(self.height, width))
+
+
+@dataclass(frozen=True)
+class Design:
+    """Visits with the features of their offers, less those of the outside option."""
+
+    visits: Visits
+    features: Features
+    can_leave: bool
+    """False conditions on a purchase."""
+
+    @cached_property
+    def likelihood(self) -> logit.Likelihood:
+        return logit.Likelihood(
+            self.visits.offsets,
+            self.visits.choices,
+            self.visits.weights,
+            [[] if column is None else column.chunks for column in self.features.dense],
+            self.features.sparse,
+            self.features.sparse_width,
+            self.can_leave,
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "likelihood"}
+
+    def take(self, picked: Ints) -> Design:
+        """The visits at these increasing positions."""
+        rows, offsets = gather_ranges(self.visits.offsets, picked)
+        weights = None if self.visits.weights is None else self.visits.weights[picked]
+        visits = Visits(offsets, self.visits.choices[picked], weights)
+        return Design(visits, self.features.take(rows), self.can_leave)

@@ -1,0 +1,111 @@
+"""What a formula needs of a log or of a catalog, and no more."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from overchoice._arrays import Codes, Floats, Ints
+from overchoice.data.columns import find_column, match_column
+from overchoice.data.log import ChoiceLog
+from overchoice.errors import InputError
+from overchoice.formula.columns import Categories, Column, Table, column_of
+from overchoice.formula.terms import Formula
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+@dataclass(frozen=True)
+class Visits:
+    """The sets and the outcomes of a log, with the meanings that `ChoiceLog` gives them."""
+
+    offsets: Ints
+    choices: Codes
+    weights: Floats | None
+
+    @property
+    def sizes(self) -> Ints:
+        return np.diff(self.offsets)
+
+    @property
+    def chosen_offers(self) -> Ints:
+        return (self.offsets[:-1] + self.choices)[self.choices >= 0]
+
+
+@dataclass(frozen=True)
+class Offers:
+    visits: Visits
+    table: Table
+    """One row an offer."""
+    outside: Table | None = None
+    """One row for each of `outside_visits`, the visits that list the outside option."""
+    outside_visits: Ints | None = None
+
+    @classmethod
+    def of(cls, log: ChoiceLog, formula: Formula, *, trusting: bool = False) -> Offers:
+        """Check and take the formula's columns. A table that is in visit order is not copied.
+
+        `trusting` saves the pass that looks for NaN and infinity, for a caller who will meet them.
+        """
+        names = [name for name in formula.columns if not names_product(formula, name)]
+        ids = range(log.n_visits) if log.table is None else log.visit_ids
+        columns: dict[str, Column] = {
+            name: Categories(log.product_codes, log.products)
+            for name in formula.columns
+            if name not in names
+        }
+        series = {}
+        if names:
+            from overchoice.data.features import check_features
+
+            frame = log.to_frame()
+            series = {name: frame[find_column(frame.columns, name)] for name in names}
+            floats = {
+                name for name, s in series.items() if s.dtype.is_float() and not s.has_nulls()
+            }
+            plain = floats & formula.plain_columns if trusting else set()
+            doubtful = [name for name in names if name not in plain]
+            check_features(log, doubtful, categorical=formula.category_columns)
+        outside, outside_visits = None, None
+        if log.outside_rows is not None:
+            outside_visits = np.flatnonzero(log.outside_rows >= 0)
+            rows = log.outside_rows[outside_visits]
+            own = {name: column_of(values.gather(rows)) for name, values in series.items()}
+            own |= dict.fromkeys(columns, Categories(np.full(len(rows), -1, np.int32), []))
+            outside = Table(own, len(rows), "visit", log.visit_ids.gather(outside_visits))
+        for name, values in series.items():
+            offered = values if log.offer_rows is None else values.gather(log.offer_rows)
+            columns[name] = column_of(offered)
+        table = Table(columns, log.n_offers, "visit", ids, log.offsets)
+        return cls(Visits(log.offsets, log.choices, log.weights), table, outside, outside_visits)
+
+    def spread_outside(self, values: NDArray[Any], missing: object) -> NDArray[Any]:
+        """For each offer, the value on its visit's outside row."""
+        by_visit = np.full(len(self.visits.choices), missing, dtype=values.dtype)
+        by_visit[self.outside_visits] = values
+        return np.repeat(by_visit, self.visits.sizes)
+
+
+def names_product(formula: Formula, name: str) -> bool:
+    return match_column([formula.product_column], name) is not None
+
+
+def catalog_table(catalog: pl.DataFrame, formula: Formula) -> Table:
+    """The formula's columns of a table from `read_catalog`."""
+    labels = catalog[formula.product_column].to_list()
+    columns: dict[str, Column] = {}
+    for name in formula.columns:
+        if names_product(formula, name):
+            columns[name] = Categories(np.arange(len(labels), dtype=np.int32), labels)
+        elif (found := match_column(catalog.columns, name)) is not None:
+            columns[name] = column_of(catalog[found])
+        else:
+            raise InputError(
+                f"the catalog has no column {name!r}, which the formula uses. Add it; if it "
+                "describes the visit, give it the same value on every row"
+            )
+    return Table(columns, catalog.height, "product", labels)

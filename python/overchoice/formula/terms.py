@@ -1,0 +1,170 @@
+"""From a formula's text to its terms, within limits that are checked before it is expanded."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+import warnings
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+from overchoice.errors import InputError
+from overchoice.formula.expressions import Factor, Lookup
+
+MAX_COLUMNS = 10_000
+"""The columns that a formula may expand to. A fit holds a few square matrices of this side."""
+MAX_FORMULA_LENGTH = 20_000
+_MAX_CATEGORIES_IN_TERM = 6
+
+Term = tuple[str, ...]
+"""The texts of the factors that are multiplied. The intercept has none."""
+Coding = tuple[tuple[str, bool], ...]
+"""A group of columns: its factors, each marked if it is a category without its first level."""
+
+
+def too_wide(cause: str) -> InputError:
+    return InputError(
+        f"the formula expands to more than the limit of {MAX_COLUMNS:,} columns: {cause}. Use "
+        "fewer interactions or categories, or describe the products by features"
+    )
+
+
+@dataclass(frozen=True)
+class Formula:
+    text: str | None
+    """As the user wrote it. None gives each product a constant."""
+    product_column: str
+    factors: dict[str, Factor]
+    terms: tuple[Term, ...]
+
+    @classmethod
+    def parse(cls, text: object, product_column: str, outcome: str | None = None) -> Formula:
+        """`text` may begin with "`outcome` ~"."""
+        if text is None:
+            factors = {product_column: Factor.lookup(product_column)}
+            return cls(None, product_column, factors, ((product_column,),))
+        if not isinstance(text, str) or not text.strip():
+            raise InputError(f'formula must be text such as "price + rating", not {text!r}')
+        if len(text) > MAX_FORMULA_LENGTH:
+            raise InputError(f"the formula is longer than {MAX_FORMULA_LENGTH:,} characters")
+        text = re.sub(rf"^\s*({re.escape(outcome or '')})?\s*~\s*", "", text)
+        factors, terms = {}, []
+        for term in _expand(text):
+            found = [factor for factor in term.factors if factor.expr != "1" or _is_name(factor)]
+            for factor in found:
+                if factor.expr not in factors:
+                    make = Factor.lookup if _is_name(factor) else Factor.parse
+                    factors[factor.expr] = make(factor.expr)
+            terms.append(tuple(factor.expr for factor in found))
+        if not terms:
+            raise InputError(f"the formula {text!r} has no terms")
+        return cls(text, product_column, factors, tuple(sorted(terms, key=len)))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns that it reads."""
+        names = (column for factor in self.factors.values() for column in factor.columns)
+        return tuple(dict.fromkeys(names))
+
+    @property
+    def category_columns(self) -> set[str]:
+        """The columns that it reads inside `C()`."""
+        marked = (factor for factor in self.factors.values() if factor.as_category)
+        return {column for factor in marked for column in factor.columns}
+
+    @property
+    def plain_columns(self) -> set[str]:
+        """The columns that are factors as they stand."""
+        bare = (f for f in self.factors.values() if isinstance(f.expression, Lookup))
+        return {factor.columns[0] for factor in bare if not factor.as_category}
+
+    def codings(self, categorical: Collection[str], *, intercept: bool) -> list[Coding]:
+        """Groups of columns that span every term, and nothing twice.
+
+        A category spans the intercept and its own contrasts, so a term spans one piece for each
+        subset of its categories. Without `intercept`, that piece counts as spanned from the start.
+        """
+        spanned: set[frozenset[str]] = set() if intercept else {frozenset()}
+        codings = []
+        for term in self.terms:
+            labels = [factor for factor in term if factor in categorical]
+            if len(labels) > _MAX_CATEGORIES_IN_TERM:
+                raise too_wide(f"{':'.join(term)} crosses {len(labels)} categories")
+            numeric = frozenset(term) - set(labels)
+            pieces = []
+            for count in range(len(labels) + 1):
+                for subset in itertools.combinations(labels, count):
+                    if numeric.union(subset) not in spanned:
+                        spanned.add(numeric.union(subset))
+                        pieces.append(dict.fromkeys(numeric, False) | dict.fromkeys(subset, True))
+            for piece in _merged(pieces):
+                codings.append(tuple((factor, piece[factor]) for factor in term if factor in piece))
+            if len(codings) > MAX_COLUMNS:
+                raise too_wide("it has too many interactions")
+        return codings
+
+
+def _merged(pieces: list[dict[str, bool]]) -> list[dict[str, bool]]:
+    """Join each piece with the same one times a category's contrasts, as its full coding."""
+    for large, small in itertools.permutations(pieces, 2):
+        extra = large.keys() - small.keys()
+        if len(extra) == 1 and large == small | dict.fromkeys(extra, True):
+            joined = small | dict.fromkeys(extra, False)
+            return _merged([joined if p is large else p for p in pieces if p is not small])
+    return pieces
+
+
+def _is_name(factor: Any) -> bool:
+    return bool(factor.eval_method.value == "lookup")
+
+
+def _expand(text: str) -> Any:
+    """Formulaic's terms. It only parses: factors come back as text."""
+    from formulaic.parser import DefaultFormulaParser  # type: ignore[import-untyped]
+
+    parser = DefaultFormulaParser()
+    try:
+        with warnings.catch_warnings(action="ignore", category=SyntaxWarning):
+            if re.search(r"[~|.*^:]", text):  # A plain sum needs no second parse.
+                _bound_expansion(parser.get_ast(text))
+            return parser.get_terms(text).root
+    except InputError:
+        raise
+    except Exception as error:  # On malformed text the parser raises all kinds.
+        reason = str(error).partition("\n")[0]
+        raise InputError(
+            f"the formula {text!r} cannot be read: {reason} (put a column name with spaces or "
+            "signs between backticks)"
+        ) from None
+
+
+def _bound_expansion(root: Any) -> None:
+    """Refuse a formula whose operators would make too many terms, before they do."""
+    nodes = [root]
+    for node in nodes:
+        nodes.extend(getattr(node, "args", ()))
+    counts: dict[int, int] = {}
+    work = 0
+    for node in reversed(nodes):
+        symbol = node.operator.symbol if hasattr(node, "operator") else None
+        sizes = [counts[id(argument)] for argument in getattr(node, "args", ())]
+        if symbol in ("~", "|", "."):
+            raise InputError(f'a formula has no "{symbol}": list its terms, as in "price + rating"')
+        if symbol in ("**", "^"):
+            power = str(node.args[1])
+            if not power.isdecimal() or not 1 <= int(power) <= 20:
+                raise InputError(
+                    "the power of a group of terms must be from 1 to 20; write I(x ** 0.5) for the "
+                    "power of a column"
+                )
+            count = sizes[0] ** int(power)
+        elif symbol in (":", "*"):
+            count = math.prod(sizes) + (sum(sizes) if symbol == "*" else 0)
+        else:
+            count = sum(sizes) or 1
+        counts[id(node)] = count
+        work += count
+        if count > MAX_COLUMNS or work > 200 * MAX_COLUMNS:
+            raise too_wide("it has too many interactions")

@@ -1,0 +1,192 @@
+"""One checked call: running its solvers, and turning what they find into an `Assortment`."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from overchoice._arrays import Bools, Floats, frozen, one_of, real_number, thread_count
+from overchoice._core.search import OPTIMAL_GAP, Settings, relative_gap
+from overchoice.errors import ExtrapolationWarning, InputError
+from overchoice.models import ChoiceModel
+from overchoice.optimization.assortment import Assortment, Status
+from overchoice.optimization.feasibility import first_allowed_set, infeasible
+from overchoice.optimization.progress import Reporter
+from overchoice.optimization.routes import AUTO_SECONDS, METHODS, as_simplest, plan
+from overchoice.optimization.rules import Rules
+from overchoice.optimization.solvers.underflow import refuse_leaky_traps
+
+MEMORY_LIMIT = 1 << 30
+# Added to every bound, for the rounding in the sums behind it.
+_ROUNDING = 1e-12
+
+
+@dataclass
+class Outcome:
+    """What the solvers have found and proven so far."""
+
+    mask: Bools | None
+    bound: float
+    revenue: float = -math.inf
+    method: str = "exact"
+    epsilon: float = OPTIMAL_GAP
+    stop: str = "finished"
+    nodes: int = 0
+    seconds: float = 0.0
+
+    @property
+    def size(self) -> int:
+        return 0 if self.mask is None else int(np.count_nonzero(self.mask))
+
+
+class Request:
+    def __init__(
+        self,
+        model: ChoiceModel,
+        prices: Any,
+        *,
+        method: str,
+        epsilon: float | None,
+        time_limit: float | None,
+        memory_limit: int | None,
+        threads: int | None,
+    ) -> None:
+        self.started = time.perf_counter()
+        if not isinstance(model, ChoiceModel):
+            mend = "; pass fit.model()" if callable(getattr(model, "model", None)) else ""
+            raise InputError(f"model must be a choice model, not a {type(model).__name__}{mend}")
+        self.model = model
+        self.prices: Floats = model.price_vector(prices)
+        self.method = one_of(method, "method", METHODS)
+        self.epsilon = _read_epsilon(epsilon, self.method)
+        self.timed = time_limit is not None
+        self.deadline = self.started + _read_time_limit(time_limit, self.method)
+        self.memory_limit = _read_memory_limit(memory_limit)
+        self.threads = thread_count(threads)
+        refuse_leaky_traps(model)
+        self.simplest = as_simplest(model)
+
+    def solve(self, rules: Rules, deadline: float, reporter: Reporter) -> Outcome:
+        started = time.perf_counter()
+        stages = plan(self.model, self.simplest, self.method, rules, timed=self.timed)
+        # A customer buys at most one product, which is a bound before any solver has one.
+        outcome = Outcome(
+            first_allowed_set(rules, self.prices, deadline), max(0.0, float(self.prices.max()))
+        )
+        for stage in stages:
+            outcome.method, outcome.epsilon = stage.method, self.epsilon or stage.epsilon
+            seconds = max(0.0, deadline - time.perf_counter())
+            callback = reporter if reporter.active else None
+            gap = 1.0 if stage.first_cell_only else outcome.epsilon
+            settings = Settings(gap, seconds, self.memory_limit, outcome.mask, callback)
+            found = stage.solver(stage.model.core, self.prices, rules.core, settings, self.threads)
+            outcome.stop = found.stop
+            outcome.nodes += found.nodes
+            outcome.bound = min(outcome.bound, found.upper_bound)
+            if found.revenue > outcome.revenue:
+                outcome.mask, outcome.revenue = found.mask, found.revenue
+            if found.stop != "finished" or (
+                relative_gap(outcome.revenue, outcome.bound) <= outcome.epsilon
+                and outcome.mask is not None
+            ):
+                break
+        if outcome.mask is None:
+            raise _nothing_found(outcome, rules)
+        outcome.seconds = time.perf_counter() - started
+        return outcome
+
+    def assortment(self, outcome: Outcome) -> Assortment:
+        """Scores the set again with the caller's own model, and says what has been proven."""
+        mask = outcome.mask
+        assert mask is not None
+        core, labels = self.model.core, self.model.labels.labels
+        positions = np.flatnonzero(mask)
+        prices = self.prices[positions]
+        probabilities = core.probabilities(mask[None], self.threads)[0][positions]
+        revenue = float(core.revenue(mask[None], self.prices, self.threads)[0])
+        bound = max(revenue, outcome.bound + _ROUNDING * abs(outcome.bound))
+        gap = relative_gap(revenue, bound)
+        if gap > OPTIMAL_GAP:
+            # When gains and losses cancel, or revenue underflows, a ratio compares only noise.
+            noise = 1e-13 * float((np.abs(prices) * probabilities).sum()) + sys.float_info.min
+            if bound - revenue <= noise:
+                bound, gap = revenue, 0.0
+        status = _status(gap, outcome)
+        chosen = positions.tolist()
+        return Assortment(
+            products=tuple(chosen if isinstance(labels, range) else (labels[j] for j in chosen)),
+            mask=frozen(mask),
+            revenue=revenue,
+            upper_bound=bound,
+            gap=gap,
+            status=status,
+            method=outcome.method,
+            limit=outcome.stop if status == "limit" and outcome.stop != "finished" else None,
+            prices=frozen(prices),
+            probabilities=frozen(probabilities),
+            nodes=outcome.nodes,
+            seconds=outcome.seconds,
+        )
+
+    def warn_if_extrapolating(self, answer: Assortment) -> None:
+        if facts := self.model.extrapolations(answer.mask):
+            warnings.warn(
+                "the best assortment lies outside the range that the model was fitted on: "
+                f"{'; '.join(facts)}. Its revenue is an extrapolation; limit the search with "
+                "min_products or max_products, or try the assortment before relying on it",
+                ExtrapolationWarning,
+                stacklevel=3,
+            )
+
+
+def _status(gap: float, outcome: Outcome) -> Status:
+    if gap <= OPTIMAL_GAP:
+        return "optimal"
+    if gap <= outcome.epsilon:
+        return "within_epsilon"
+    return "heuristic" if outcome.method == "local" and outcome.stop == "finished" else "limit"
+
+
+def _nothing_found(outcome: Outcome, rules: Rules) -> InputError:
+    if outcome.stop != "finished":
+        return InputError(
+            f"the search reached its {outcome.stop} before it found any assortment that satisfies "
+            f"the constraints; raise {outcome.stop} or loosen them"
+        )
+    if outcome.method == "local" and outcome.bound > -math.inf:
+        return InputError(
+            "method='local' found no assortment that satisfies the constraints; method='exact' "
+            "finds one or proves that there is none"
+        )
+    return infeasible(rules)
+
+
+def _read_epsilon(epsilon: float | None, method: str) -> float | None:
+    if epsilon is None:
+        return None
+    epsilon = real_number(epsilon, "epsilon", low=0)
+    if epsilon >= 1:
+        raise InputError(f"epsilon must be under 1, not {epsilon:g}: a gap of 5% is epsilon=0.05")
+    if epsilon == 0 and method == "fptas":
+        raise InputError("method='fptas' needs an epsilon above 0; method='exact' takes 0")
+    return max(epsilon, OPTIMAL_GAP)
+
+
+def _read_time_limit(time_limit: float | None, method: str) -> float:
+    if time_limit is None:
+        return AUTO_SECONDS if method == "auto" else math.inf
+    if isinstance(time_limit, float) and time_limit == math.inf:
+        return math.inf
+    return real_number(time_limit, "time_limit", low=0)
+
+
+def _read_memory_limit(memory_limit: int | None) -> int:
+    if memory_limit is None:
+        return MEMORY_LIMIT
+    return int(real_number(memory_limit, "memory_limit (in bytes)", low=1024, high=2.0**60))

@@ -1,0 +1,120 @@
+"""Everything that limits which sets are allowed, checked and in the model's order."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from overchoice._arrays import Bools, whole_number
+from overchoice._core import search
+from overchoice._labels import LabelIndex, first_few, label_list
+from overchoice.errors import InfeasibleError, InputError
+from overchoice.models import ChoiceModel
+from overchoice.optimization.rows import Rows, read_rows
+
+
+@dataclass(frozen=True)
+class Rules:
+    include: Bools
+    exclude: Bools
+    min_products: int
+    max_products: int
+    rows: Rows
+
+    @classmethod
+    def read(
+        cls,
+        model: ChoiceModel,
+        *,
+        max_products: int | None,
+        min_products: int | None,
+        include: Any,
+        exclude: Any,
+        constraints: Any,
+        memory_limit: int,
+    ) -> Rules:
+        """Check the arguments, and refuse those that are infeasible on their face."""
+        n = model.n_products
+        rules = cls(
+            _product_mask(include, "include", model),
+            _product_mask(exclude, "exclude", model),
+            0 if min_products is None else whole_number(min_products, "min_products"),
+            n if max_products is None else min(n, whole_number(max_products, "max_products")),
+            read_rows(constraints, model.labels, memory_limit),
+        )
+        rules._check_sizes(model.labels)
+        return rules._without_idle_rows() if len(rules.rows) else rules
+
+    @cached_property
+    def core(self) -> search.Constraints:
+        sizes = (self.min_products, self.max_products)
+        return search.Constraints(
+            self.include, self.exclude, *sizes, self.rows.matrix, *self.rows.widened()
+        )
+
+    @cached_property
+    def n_included(self) -> int:
+        return int(np.count_nonzero(self.include))
+
+    @cached_property
+    def n_free(self) -> int:
+        return len(self.include) - self.n_included - int(np.count_nonzero(self.exclude))
+
+    def _check_sizes(self, labels: LabelIndex) -> None:
+        if (both := self.include & self.exclude).any():
+            culprits = first_few(labels.labels[j] for j in np.flatnonzero(both).tolist())
+            raise InfeasibleError(f"include and exclude both name {culprits}")
+        available = self.n_included + self.n_free
+        if self.min_products > available:
+            which = " that exclude leaves" if self.exclude.any() else " that the model has"
+            raise InfeasibleError(
+                f"min_products={self.min_products} is more than the {available:,} products{which}"
+            )
+        if self.min_products > self.max_products:
+            raise InfeasibleError(
+                f"min_products={self.min_products} is more than max_products={self.max_products}"
+            )
+        if self.n_included > self.max_products:
+            raise InfeasibleError(
+                f"include names {self.n_included:,} products, more than "
+                f"max_products={self.max_products}"
+            )
+
+    def _without_idle_rows(self) -> Rules:
+        """Drop the rows that every set satisfies, and refuse one that none can."""
+        rows = self.rows
+        forced = rows.matrix[:, self.include].sum(axis=1)
+        free = rows.matrix[:, ~(self.include | self.exclude)]
+        least = forced + np.minimum(free, 0).sum(axis=1)
+        most = forced + np.maximum(free, 0).sum(axis=1)
+        possible = (rows.lower < np.inf) & (rows.upper > -np.inf)
+        if possible.all():
+            lower, upper = rows.widened()
+            possible = (lower <= np.minimum(most, upper)) & (least <= upper)
+        if not possible.all():
+            r = int(possible.argmin())
+            given = " given include and exclude," if self.n_free < len(self.include) else ""
+            raise InfeasibleError(
+                f"no assortment satisfies {rows.names[r]}: it asks for a total from "
+                f"{rows.lower[r]:g} to {rows.upper[r]:g}, and{given} none of the totals from "
+                f"{least[r]:g} to {most[r]:g} that sets can have is one"
+            )
+        return replace(self, rows=rows.take(np.flatnonzero((least < lower) | (most > upper))))
+
+
+def _product_mask(products: Any, name: str, model: ChoiceModel) -> Bools:
+    """From a collection of labels, or from a boolean mask."""
+    mask = np.zeros(model.n_products, dtype=np.bool_)
+    labels = [] if products is None else label_list(products, name)
+    if labels and all(isinstance(label, bool) for label in labels):
+        if len(labels) != model.n_products:
+            raise InputError(
+                f"{name} is a mask with {len(labels):,} entries, but the model has "
+                f"{model.n_products:,} products"
+            )
+        return model.mask(products if hasattr(products, "__array__") else labels)
+    mask[model.labels.positions(labels, name)] = True
+    return mask

@@ -1,0 +1,295 @@
+"""From a log to a recommendation, with all that is needed to defend it."""
+
+from __future__ import annotations
+
+import html
+import inspect
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from overchoice import estimation
+from overchoice._labels import first_few
+from overchoice._storage import FilePath, write_atomic
+from overchoice.data import ChoiceLog, read_catalog, read_log
+from overchoice.data.columns import match_column
+from overchoice.decisions.arguments import expect, one_mask
+from overchoice.decisions.evaluation import Evaluation, Sales, evaluate
+from overchoice.errors import DataWarning, InputError
+from overchoice.estimation import Fit
+from overchoice.estimation.quiet import quietly
+from overchoice.models import ChoiceModel
+from overchoice.optimization import Assortment, RevenueBySize, optimize, revenue_by_size
+
+if TYPE_CHECKING:
+    from overchoice.assessment import Diagnosis
+
+DEFAULT_TITLE = "Which products should we show?"
+
+_LONGEST_CURVE = 100
+_CURVE_SECONDS = 10.0
+_FORECASTS = (
+    "The figures are a fitted model's forecasts, at fixed prices and with one purchase a visit at "
+    "most. Picking the best of many forecasts flatters the winner, so try the assortment on a "
+    "share of visits before adopting it."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Report:
+    """A recommended assortment and the case for it. `save` writes it as one HTML page."""
+
+    title: str
+    simulated: bool
+    diagnosis: Diagnosis
+    fit: Fit
+    """The fit that the recommendation, and every figure not said to be the MNL's, comes from."""
+    assortment: Assortment
+    evaluation: Evaluation
+    """The recommendation against today's assortment, or the whole catalog if none was given."""
+    has_current: bool
+    has_prices: bool
+    mnl: Sales
+    """The assortment that the plain MNL would pick, as `fit` expects it to sell."""
+    mnl_revenues: dict[str, float]
+    """What the plain MNL expects of the "recommended", "current" and "mnl" assortments."""
+    by_size: RevenueBySize | None
+    """None if the recommendation is empty, or has more than 100 products."""
+    rules: tuple[str, ...]
+    """The constraints, in words."""
+    warnings: tuple[str, ...]
+    """What is doubtful about this recommendation in particular. The page leads with these."""
+    caveats: tuple[str, ...]
+    """What to bear in mind about any."""
+
+    @property
+    def verdict(self) -> str:
+        return self.diagnosis.verdict
+
+    def to_html(self) -> str:
+        """The page. It has no script, and refers to no other file."""
+        from overchoice.report.page import render
+
+        return render(self)
+
+    def save(self, path: FilePath) -> None:
+        """Write the page. Without matplotlib it has no pictures, and says so."""
+        write_atomic(path, self.to_html())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The findings as plain Python values, keyed by attribute name."""
+        parts = ("diagnosis", "fit", "assortment", "evaluation", "mnl", "by_size")
+        return {
+            "verdict": self.verdict,
+            "simulated": self.simulated,
+            **{name: (part := getattr(self, name)) and part.to_dict() for name in parts},
+            "has_current": self.has_current,
+            "has_prices": self.has_prices,
+            "mnl_revenues": self.mnl_revenues,
+            "rules": list(self.rules),
+            "warnings": list(self.warnings),
+            "caveats": list(self.caveats),
+        }
+
+    def summary(self) -> str:
+        """The recommendation and the verdict, in a few lines."""
+        from overchoice.report.page import advice, outlook
+
+        origin = ["The log is simulated."] if self.simulated else []
+        return "\n".join(
+            [advice(self), outlook(self), self.diagnosis.headline, *origin, *self.warnings]
+        )
+
+    def __repr__(self) -> str:
+        return f"<Report: verdict={self.verdict!r}, {self.assortment.size:,} products to show>"
+
+    def _repr_html_(self) -> str:
+        # In a frame, the page's style cannot reach the notebook.
+        frame = 'sandbox="allow-same-origin" style="width:100%;height:48em;border:0"'
+        return f'<iframe {frame} srcdoc="{html.escape(self.to_html())}"></iframe>'
+
+
+def make_report(
+    log: object,
+    *,
+    formula: str | None = None,
+    ridge: float = 0.0,
+    fit: Fit | None = None,
+    catalog: object = None,
+    context: Mapping[str, object] | None = None,
+    prices: Any = None,
+    current: Any = None,
+    title: str = DEFAULT_TITLE,
+    simulated: bool | None = None,
+    threads: int | None = None,
+    progress: Callable[[str], object] | None = None,
+    **search: Any,
+) -> Report:
+    """Diagnose a log, find the best assortment, and set it against today's and the MNL's.
+
+    Args:
+        log: A `ChoiceLog`, or a path or frame that `read_log` takes with its defaults.
+        formula: As for `diagnose`, and so is `ridge`. By default that of `fit`, if it is given.
+        fit: The fit to recommend from. By default the verdict decides, so that no product is
+            dropped for an overload that the log does not show: an MNL under "no_overload_seen",
+            and otherwise a GMNL. Either has a never-buy share if that lowers its BIC.
+        catalog: The products to choose from, as `Fit.model` takes it, and `context` too.
+        prices: As for `optimize`, or the name of a column of the catalog.
+        current: Today's assortment, as labels or a mask. By default, the whole catalog.
+        title: The heading of the page.
+        simulated: Whether the page calls the log simulated; by default, if the log has a column
+            "simulated" that says yes, as those of `overchoice simulate` do.
+        threads: Every core by default.
+        progress: Called with the name of each step as it starts.
+        **search: The constraints and limits of `optimize`, for each search.
+
+    Warns:
+        OverchoiceWarning: As `Fit.model` and `optimize` do. The page repeats it.
+    """
+    from overchoice.assessment import diagnose
+
+    if unknown := search.keys() - inspect.signature(optimize).parameters.keys():
+        raise InputError(f"make_report has no option {first_few(sorted(unknown))}")
+    visits = log if isinstance(log, ChoiceLog) else read_log(log)
+    if fit is not None:
+        expect(fit, "fit", Fit, "fit")
+        formula = fit.formula if formula is None else formula
+    if catalog is not None:
+        catalog = read_catalog(catalog, product=visits.product_column)
+    announce = progress or (lambda step: None)
+
+    announce("testing for overload")
+    fitting: dict[str, Any] = {"formula": formula, "ridge": ridge, "threads": threads}
+    diagnosis = diagnose(visits, **fitting)
+    with quietly():
+        plain = diagnosis.fits.get("mnl") or estimation.fit(visits, "mnl", **fitting)
+    fit = fit or _fit_for(diagnosis) or plain
+
+    announce("finding the best assortment")
+    search |= {"threads": threads, "progress": False}
+    with warnings.catch_warnings(record=True, action="always") as raised:
+        model = model_of(fit, catalog, context)
+        values = model.price_vector(_prices(prices, catalog, visits.product_column, model))
+        today = one_mask(
+            model, [True] * model.n_products if current is None else current, "current"
+        )
+        best = optimize(model, values, **search)
+    for warning in raised:
+        warnings.warn(warning.message, stacklevel=2)
+
+    announce("comparing it with the others")
+    with quietly():
+        evaluation = evaluate(model, today, best, values, threads=threads)
+        usual = model_of(plain, catalog, context)
+        usual_prices = dict(zip(model.products, values, strict=True))
+        usual_best = best if fit is plain else optimize(usual, usual_prices, **search)
+        curve = _size_curve(model, values, best, search)
+    sets = {
+        "recommended": best.products,
+        "current": evaluation.current.products,
+        "mnl": usual_best.products,
+    }
+    unseen = {"The recommended assortment": best.mask, "The assortment compared with it": today}
+    return Report(
+        title=str(title),
+        simulated=_says_simulated(visits) if simulated is None else bool(simulated),
+        diagnosis=diagnosis,
+        fit=fit,
+        assortment=best,
+        evaluation=evaluation,
+        has_current=current is not None,
+        has_prices=prices is not None,
+        mnl=Sales.of(model, usual_best, values, threads=threads),
+        mnl_revenues={name: usual.revenue(s, usual_prices) for name, s in sets.items()},
+        by_size=curve,
+        rules=tuple(_rules(model, search)),
+        warnings=(*_sentences(raised), *_doubts(diagnosis, fit, model, unseen)),
+        caveats=(_FORECASTS, *diagnosis.caveats),
+    )
+
+
+def model_of(fit: Any, catalog: object, context: Mapping[str, object] | None) -> ChoiceModel:
+    """`fit.model`, for a fit that may take no context."""
+    if context and fit.formula is None:
+        raise InputError("context= is for a fit with a formula, and this one has none")
+    model: ChoiceModel = fit.model(catalog, context=context) if context else fit.model(catalog)
+    return model
+
+
+def _fit_for(diagnosis: Diagnosis) -> Fit | None:
+    family = "mnl" if diagnosis.verdict == "no_overload_seen" else "gmnl"
+    fits = [found for found in diagnosis.fits.values() if found.name == family]
+    return min(fits, key=lambda found: (not found.converged, found.bic), default=None)
+
+
+def _prices(prices: Any, catalog: Any, product: str, model: ChoiceModel) -> Any:
+    if not isinstance(prices, str):
+        return prices
+    if catalog is None:
+        raise InputError(f"prices names a column, {prices!r}, so it needs a catalog")
+    from overchoice.data.catalog import catalog_prices
+
+    return catalog_prices(catalog, prices, product=product, products=model.products)
+
+
+def _size_curve(
+    model: ChoiceModel, prices: Any, best: Assortment, search: dict[str, Any]
+) -> RevenueBySize | None:
+    """Out to twice the recommended size, where the constraints allow, to show it level off."""
+    if not 0 < best.size <= _LONGEST_CURVE:
+        return None
+    reach = min(max(2 * best.size, 10), _LONGEST_CURVE)
+    limits: dict[str, Any] = {
+        "max_products": min(reach, search.get("max_products") or reach),
+        "time_limit": search.get("time_limit") or _CURVE_SECONDS,
+    }
+    return revenue_by_size(model, prices, **search | limits)
+
+
+def _says_simulated(log: ChoiceLog) -> bool:
+    from overchoice.data.flags import YES, read_flags
+
+    if log.table is None or not (name := match_column(log.table.columns, "simulated")):
+        return False
+    return bool((read_flags(log.table[name], timestamps=False) == YES).any())
+
+
+def _rules(model: ChoiceModel, search: dict[str, Any]) -> Iterator[str]:
+    for name, words in (("max_products", "at most"), ("min_products", "at least")):
+        if search.get(name) is not None:
+            yield f"{words} {search[name]:,} shown"
+    for name, words in (("include", "required"), ("exclude", "ruled out")):
+        if search.get(name) is not None and (count := model.mask(search[name]).sum()):
+            yield f"{count:,} {words}"
+    constraints = search.get("constraints") or ()
+    listed = constraints if isinstance(constraints, list | tuple) else [constraints]
+    kinds = {"shelf_space": "a limit on space or budget", "group_quotas": "quotas by group"}
+    names = (kinds.get(getattr(one, "name", ""), "further linear constraints") for one in listed)
+    yield from dict.fromkeys(names)
+
+
+def _sentences(raised: list[warnings.WarningMessage]) -> Iterator[str]:
+    """Extrapolation is left to `_doubts`, which puts it in a reader's words."""
+    for warning in raised:
+        if isinstance(warning.message, DataWarning):
+            text = str(warning.message)
+            yield f"{text[0].upper()}{text[1:]}."
+
+
+def _doubts(
+    diagnosis: Diagnosis, fit: Fit, model: ChoiceModel, sets: Mapping[str, Any]
+) -> Iterator[str]:
+    if not fit.converged:
+        yield "The fit did not converge, so its figures may be far off."
+    overload = fit.params.get("overload", fit.params.get("alpha", 0))
+    if overload > 0 and diagnosis.verdict != "overload":
+        yield (
+            "The model has overload in it, but the log does not confirm overload. Trust a gain "
+            "that comes from showing less only if the plain MNL expects it too."
+        )
+    for subject in (name for name, mask in sets.items() if model.extrapolations(mask)):
+        yield (
+            f"{subject} is outside the range of those in the log, in size or in total appeal. Its "
+            "figures are an extrapolation."
+        )
