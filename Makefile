@@ -4,12 +4,16 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 PIP := $(BIN)/python -m pip install --quiet --no-compile
+INSTALL := $(PIP) --no-build-isolation -C build-dir=build/python
+# Many tests start a Python of their own, which without a cache compiles every import anew.
+PYTEST := env -u PYTHONDONTWRITEBYTECODE PYTHONPYCACHEPREFIX=$(CURDIR)/build/pycache \
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q
 JOBS := $(shell getconf _NPROCESSORS_ONLN)
 CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DPython_EXECUTABLE=$(BIN)/python \
 	-DOVERCHOICE_TESTS=ON
 CPP_FILES := $(shell find cpp -name '*.[ch]pp')
 
-.PHONY: demo install test pytest studies lint format ctest sanitize tsan emulated wheel bench clean
+.PHONY: demo install install-with-tests test pytest studies lint format ctest sanitize tsan emulated wheel bench clean
 .NOTPARALLEL:
 
 demo: install
@@ -17,16 +21,23 @@ demo: install
 
 install: .venv/build.done
 	@echo "Compiling overchoice; the first time takes a few minutes."
-	$(PIP) --no-build-isolation --config-settings=build-dir=build/python ".[plot]"
+	$(INSTALL) -C cmake.define.OVERCHOICE_TESTS=OFF ".[plot]"
 
-test: lint sanitize pytest
+# One build of the core serves the package and ctest.
+test: install-with-tests
+	$(BIN)/ctest --test-dir build/python --parallel $(JOBS) --output-on-failure --no-tests=error
+	$(PYTEST) --numprocesses=auto
 
-pytest: .venv/dev.done install
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses=auto
+install-with-tests: .venv/build.done .venv/test.done .venv/ctest.done
+	@echo "Compiling overchoice and its C++ tests; the first time takes a few minutes."
+	$(INSTALL) -C cmake.define.OVERCHOICE_TESTS=ON ".[plot]"
+
+pytest: .venv/test.done install
+	$(PYTEST) --numprocesses=auto
 
 # The full-size versions of the seeded studies that `make test` samples.
-studies: .venv/dev.done install
-	$(BIN)/pytest -q -m slow
+studies: .venv/test.done install
+	$(PYTEST) -m slow
 
 # mypy reads the types of the package's dependencies, which come with it.
 lint: .venv/dev.done install

@@ -78,7 +78,8 @@ const Submodule kSearch("search", [](py::module_& module) {
       .def_property_readonly("stop", solution_stop)
       .def_readonly("revenue", &Solution::revenue)
       .def_readonly("upper_bound", &Solution::upper_bound)
-      .def_readonly("nodes", &Solution::nodes);
+      .def_readonly("nodes", &Solution::nodes)
+      .def_readonly("splits", &Solution::splits);
   module.def("relative_gap", relative_gap, "revenue"_a, "upper_bound"_a);
   module.attr("OPTIMAL_GAP") = kOptimalGap;
 });

@@ -1,24 +1,10 @@
-#include <algorithm>
 #include <boost/test/unit_test.hpp>
 
 #include "draws.hpp"
+#include "enumeration.hpp"
 #include "overchoice/optimize/chain_search.hpp"
 
 using namespace overchoice;
-
-namespace {
-
-double enumerate(const ChoiceModel& model, const Vector& prices, const Constraints& constraints) {
-  double best = -kInfinity;
-  Mask mask(model.size());
-  for (unsigned bits = 0; bits < 1U << mask.size(); ++bits) {
-    for (std::size_t j = 0; j < mask.size(); ++j) mask[j] = (bits >> j) & 1U;
-    if (constraints.allows(mask)) best = std::max(best, model.revenue(mask, prices));
-  }
-  return best;
-}
-
-}  // namespace
 
 BOOST_AUTO_TEST_SUITE(chain_search)
 
@@ -36,7 +22,7 @@ BOOST_AUTO_TEST_CASE(matches_enumeration_under_constraints) {
       constraints.lower = Vector::Constant(1, 0.5);
       constraints.upper = Vector::Constant(1, 2.0);
     }
-    const double optimum = enumerate(model, prices, constraints);
+    const double optimum = best_by_enumeration(model, prices, constraints);
     Executor executor(2);
     const Solution exact = chain_exact(model, prices, constraints, {}, executor);
     BOOST_TEST(constraints.allows(exact.mask));

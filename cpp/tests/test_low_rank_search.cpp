@@ -2,6 +2,7 @@
 #include <stdexcept>
 
 #include "draws.hpp"
+#include "enumeration.hpp"
 #include "overchoice/optimize/low_rank_search.hpp"
 
 using namespace overchoice;
@@ -21,14 +22,7 @@ void check_against_every_set(const LowRankChain& model, const Vector& prices,
   BOOST_TEST(constraints.allows(solution.mask));
   const double earned = model.revenue(solution.mask, prices);
   BOOST_TEST(relative_gap(earned, solution.upper_bound) <= kOptimalGap);
-  int better = 0;
-  Mask mask(model.size());
-  for (unsigned bits = 0; bits < 1U << mask.size(); ++bits) {
-    for (std::size_t j = 0; j < mask.size(); ++j) mask[j] = (bits >> j) & 1U;
-    better +=
-        constraints.allows(mask) && model.revenue(mask, prices) > solution.upper_bound + 1e-13;
-  }
-  BOOST_TEST(better == 0);
+  BOOST_TEST(best_by_enumeration(model, prices, constraints) <= solution.upper_bound + 1e-13);
 }
 
 }  // namespace

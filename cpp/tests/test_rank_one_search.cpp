@@ -4,6 +4,7 @@
 #include <random>
 #include <vector>
 
+#include "enumeration.hpp"
 #include "overchoice/optimize/rank_one.hpp"
 
 using namespace overchoice;
@@ -30,22 +31,7 @@ struct Instance {
     if (seed % 4 == 1) constraints.decisions[0] = Decision::kIn;
   }
 
-  double optimum() const {
-    double best = -kInfinity;
-    Mask mask(kProducts);
-    const double *w = model.weights().data(), *p = prices.data();
-    for (unsigned bits = 0; bits < 1U << static_cast<unsigned>(kProducts); ++bits) {
-      double weight = 0.0, value = 0.0;
-      for (unsigned j = 0; j < kProducts; ++j) {
-        mask[j] = (bits >> j) & 1U;
-        weight += mask[j] * w[j];
-        value += mask[j] * w[j] * p[j];
-      }
-      const double revenue = value / (weight + std::exp(model.overload() * weight));
-      if (revenue > best && constraints.allows(mask)) best = revenue;
-    }
-    return best;
-  }
+  double optimum() const { return best_by_enumeration(model, prices, constraints); }
 
   void check(decltype(&rank_one::exact) solve, double epsilon) const {
     SearchSettings settings;

@@ -1,7 +1,7 @@
 """Which products should I show? Choice models with overload, and proven best assortments."""
 
+from overchoice import _moved, families
 from overchoice._core import __version__, instruction_set
-from overchoice._moved import forward_old_names as _forward_old_names
 from overchoice.assessment import (
     CalibrationCurve,
     Comparison,
@@ -41,6 +41,7 @@ from overchoice.optimization import (
     revenue_by_size,
     shelf_space,
 )
+from overchoice.registry import Family, FitOption, register_family
 from overchoice.report import (
     Report,
     make_report,
@@ -51,8 +52,6 @@ from overchoice.report import (
     plot_roc,
     plot_substitution,
 )
-
-_forward_old_names()
 
 __all__ = [
     "Assortment",
@@ -67,7 +66,9 @@ __all__ = [
     "Estimate",
     "Evaluation",
     "ExtrapolationWarning",
+    "Family",
     "Fit",
+    "FitOption",
     "GeneralizedMNL",
     "GeneralizedMarkovChain",
     "InfeasibleError",
@@ -103,7 +104,12 @@ __all__ = [
     "plot_substitution",
     "read_catalog",
     "read_log",
+    "register_family",
     "revenue_by_size",
     "shelf_space",
     "substitution",
 ]
+
+for _family in families.BUILT_IN:
+    register_family(_family)
+_moved.forward_old_names()

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from overchoice._messages import say
 from overchoice.errors import InputError
 
 Floats = NDArray[np.float64]
@@ -64,36 +65,44 @@ def real_number(
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"{name} must be a number, not {value!r}")
+        raise InputError(say("`{}` must be a number, not {!r}", name, value))
     try:
         number = float(value)
     except OverflowError:
         number = math.inf
     if not math.isfinite(number):
-        raise InputError(f"{name} must be finite, not {number}")
+        raise InputError(say("`{}` must be finite, not {}", name, number))
     if number < low:
-        raise InputError(f"{name} must be at least {low:g}, not {number:g}")
+        raise InputError(say("`{}` must be at least {:g}, not {:g}", name, low, number))
     if number > high:
-        raise InputError(f"{name} must be at most {high:g}, not {number:g}")
+        raise InputError(say("`{}` must be at most {:g}, not {:g}", name, high, number))
     return number
 
 
 def whole_number(value: object, name: str, *, low: int = 0, high: int | None = None) -> int:
     """`value` as an int in [low, high]."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise InputError(f"{name} must be a whole number, not {value!r}")
+        raise InputError(say("`{}` must be a whole number, not {!r}", name, value))
     number = int(value)
     if number < low:
-        raise InputError(f"{name} must be at least {low}, not {number}")
+        raise InputError(say("`{}` must be at least {}, not {}", name, low, number))
     if high is not None and number > high:
-        raise InputError(f"{name} must be at most {high:,}, not {number:,}")
+        raise InputError(say("`{}` must be at most {:,}, not {:,}", name, high, number))
     return number
+
+
+def truth_value(value: object, name: str) -> bool:
+    if not isinstance(value, numbers.Real | np.bool_) or value not in (True, False):
+        raise InputError(say("`{}` must be True or False, not {!r}", name, value))
+    return bool(value)
 
 
 def one_of(value: object, name: str, options: Sequence[str]) -> str:
     """`value`, which must be among `options`."""
     if not isinstance(value, str) or value not in options:
-        raise InputError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+        raise InputError(
+            say("`{}` must be one of {}, not {!r}", name, ", ".join(map(repr, options)), value)
+        )
     return value
 
 
@@ -103,7 +112,7 @@ def random_generator(seed: Any) -> np.random.Generator:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise InputError(
-            f"seed must be a nonnegative whole number or a numpy Generator, not {seed!r}"
+            say("`seed` must be a nonnegative whole number or a numpy Generator, not {!r}", seed)
         ) from None
 
 

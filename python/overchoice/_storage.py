@@ -7,13 +7,13 @@ import json
 import os
 import secrets
 import shutil
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
 
-from overchoice._labels import plain
+from overchoice._messages import say
 from overchoice.errors import InputError
 
 FilePath = str | os.PathLike[str]
@@ -70,7 +70,9 @@ def save_document(path: FilePath, kind: str, payload: Mapping[str, Any]) -> None
 def _json_value(value: object) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    raise TypeError(f"it holds {value!r}, of type {type(value).__name__}")
+    raise TypeError(
+        f"it holds {value!r}, of type {type(value).__name__}; use text or numbers as labels"
+    )
 
 
 def read_document(path: FilePath) -> tuple[str, Payload]:
@@ -83,45 +85,51 @@ def read_document(path: FilePath) -> tuple[str, Payload]:
         document = json.loads(content, parse_constant=_refuse_constant)
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f"{path} is not a whole JSON document ({error}). It is truncated or damaged, or was "
-            "not written by save(); save the model or fit again"
+            say(
+                "{} is not a whole JSON document ({}). It is truncated or damaged, or was not "
+                "written by `save()`; save the model or fit again",
+                path,
+                error,
+            )
         ) from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} is JSON, but not a model or fit saved by overchoice")
     version, kind = document.get("format_version"), document.get("kind")
     if type(version) is not int or version < 1:
         raise InputError(f"{path} is damaged: its format_version is {version!r}")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, from a newer overchoice; this one reads up to "
-            f"version {FORMAT_VERSION}. Upgrade overchoice"
-        )
+    _check_version(version, path)
     if not isinstance(kind, str) or not isinstance(document.get(kind), dict):
         raise InputError(f"{path} is damaged: it has no contents of kind {kind!r}")
     return kind, document[kind]
+
+
+def _check_version(version: int, subject: object) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{subject} has format version {version}, from a newer overchoice; this one reads up "
+            f"to version {FORMAT_VERSION}. Upgrade overchoice"
+        )
+
+
+def pickled(kind: type, payload: Payload, attributes: Payload) -> tuple[Any, ...]:
+    """What `__reduce__` returns, so that a pickle depends on no more than a saved file does."""
+    return unpickle, (kind, FORMAT_VERSION, payload, attributes)
+
+
+def unpickle(kind: Any, version: int, payload: Payload, attributes: Payload) -> Any:
+    """Pickles name this function, so it must keep its name and its module."""
+    _check_version(version, "this pickle")
+    value = kind._from_payload(payload)
+    vars(value).update(attributes)
+    return value
 
 
 def _refuse_constant(name: str) -> NoReturn:
     raise ValueError(f"it holds {name}")
 
 
-def encode_labels(labels: Iterable[Hashable]) -> list[Any]:
-    """Labels as JSON values. Text, numbers and tuples of them keep their types."""
-    return [_encode_label(plain(label)) for label in labels]
-
-
-def _encode_label(label: Hashable) -> Any:
-    if isinstance(label, tuple):
-        return encode_labels(label)
-    if label is None or isinstance(label, str | int | float):
-        return label
-    raise InputError(
-        f"the label {label!r} is of type {type(label).__name__}, which cannot be saved; "
-        "use text or numbers as labels"
-    )
-
-
 def decode_labels(values: object) -> tuple[Hashable, ...]:
+    """A list of labels, in which JSON has made lists of the tuples."""
     if not isinstance(values, list):
         raise TypeError(f"labels must be a list, not {type(values).__name__}")
     return tuple(decode_labels(v) if isinstance(v, list | dict) else v for v in values)

@@ -1,5 +1,10 @@
 """The exceptions and warnings that overchoice raises."""
 
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from overchoice._messages import Mention, Message, say
+
 __all__ = [
     "ConvergenceWarning",
     "DataWarning",
@@ -10,7 +15,15 @@ __all__ = [
 ]
 
 
-class InputError(ValueError):
+class _Worded(Exception):
+    @property
+    def arguments(self) -> tuple[str, ...]:
+        """The arguments that the message names: the one at fault, or those that would mend it."""
+        mentions = (part for part in Message(self).parts if isinstance(part, Mention))
+        return tuple(dict.fromkeys(mention.name for mention in mentions))
+
+
+class InputError(_Worded, ValueError):
     """Bad input. The message names the argument, column, visit or value, and the mend."""
 
 
@@ -18,7 +31,23 @@ class InfeasibleError(InputError):
     """No assortment satisfies the constraints."""
 
 
-class OverchoiceWarning(UserWarning):
+class UnidentifiedError(InputError):
+    """The log gives some coefficients no single, finite value, though a penalty would.
+
+    Attributes:
+        fault: What is wrong, and the mends other than a penalty.
+        terms: The terms, products or levels at fault.
+    """
+
+    def __init__(self, fault: str, terms: Sequence[Hashable], penalty: str = "ridge") -> None:
+        super().__init__(say("{}, or pass a small {}, such as `{}=1`", fault, penalty, penalty))
+        self.fault, self.terms, self._penalty = fault, tuple(terms), penalty
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.fault, self.terms, self._penalty)
+
+
+class OverchoiceWarning(_Worded, UserWarning):
     """The base of every warning from this package."""
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from overchoice._arrays import one_of
 from overchoice._storage import FilePath, read_document
 from overchoice.errors import InputError
-from overchoice.estimation.saving import fit_from_payload
-from overchoice.models.saving import model_from_payload
+from overchoice.registry import FAMILIES, family_named
 
 _SIGNS_OF_DAMAGE = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError)
 
@@ -20,9 +20,10 @@ def load(path: FilePath) -> Any:
     kind, payload = read_document(path)
     try:
         if kind == "model":
-            return model_from_payload(payload)
+            types = {family.saved_as: family.model for family in FAMILIES.values()}
+            return types[one_of(payload["type"], "type", list(types))]._from_payload(payload)
         if kind == "fit":
-            return fit_from_payload(payload)
+            return family_named(payload["model"]).result._from_payload(payload)
     except ValueError as error:
         raise InputError(f"{path} cannot be loaded: {error}") from error
     except _SIGNS_OF_DAMAGE as error:

@@ -1,6 +1,7 @@
 """Help, bad input, and the wording of messages."""
 
 import inspect
+import pickle
 import re
 import shlex
 from importlib import metadata
@@ -9,10 +10,11 @@ from pathlib import Path
 import pytest
 
 import overchoice as oc
+from overchoice._messages import say
 from overchoice.assessment import compare, diagnose
 from overchoice.cli.app import _COMMANDS, parser
 from overchoice.cli.console import json_text
-from overchoice.cli.wording import Wording
+from overchoice.cli.wording import in_options
 
 COMMANDS = parser().commands
 SHOP = "fit.json --catalog catalog.csv --price price"
@@ -126,19 +128,30 @@ def test_a_truncated_fit_is_called_so(run):
 @pytest.mark.parametrize(
     ("message", "expected"),
     [
-        ("pass sheet= or header_row=", "pass --sheet or --header-row"),
-        ("use method='exact', or epsilon=0.05.", "use --method exact, or --epsilon 0.05."),
-        ("pass streaming=True or client=", "pass --streaming or --scheduler"),
-        ("sheet must be a name", "--sheet must be a name"),
-        ("the log's sheet is the user's header_row", "the log's sheet is the user's --header-row"),
-        ("no column 'header_row', nor \"it's sheet=\"", None),
-        ("data/header_row and header_row.csv are files", None),
-        ("never_buy=True is not an option here", None),
+        (say("pass `sheet=` or `header_row=`"), "pass --sheet or --header-row"),
+        (
+            say("use `method='exact'`, or `epsilon={}`.", 0.05),
+            "use --method exact, or --epsilon 0.05.",
+        ),
+        (say("pass `streaming=True` or `client=`"), "pass --streaming or --scheduler"),
+        (say("`{}` must be a name", "sheet"), "--sheet must be a name"),
+        (
+            say("the log's sheet is the user's `header_row`"),
+            "the log's sheet is the user's --header-row",
+        ),
+        (say("no column {!r}, nor {!r}", "header_row", "it's sheet="), None),
+        (say("{} and {} are files", "data/header_row", "`header_row` {}.csv"), None),
+        (say("`never_buy=True` is not an option here"), None),
     ],
 )
 def test_wording(message, expected):
-    wording = Wording(["sheet", "header_row", "method", "epsilon", "streaming", "scheduler"])
-    assert wording(message) == (expected or message)
+    options = ["sheet", "header_row", "method", "epsilon", "streaming", "scheduler"]
+    error = pickle.loads(pickle.dumps(oc.InputError(message)))  # As from a Dask worker.
+    assert in_options(error, options) == (expected or message)
+
+
+def test_a_file_named_like_an_option_keeps_its_name(run):
+    assert "header_row: there is no such file" in run("fit header_row").err
 
 
 def test_json_is_strict():

@@ -2,39 +2,51 @@
 
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
+
+from overchoice.cli import main
+from overchoice.registry import FAMILIES
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-def script(page):
-    steps = (
-        code
-        if language == "python"
-        else f"__import__('subprocess').check_call({['sh', '-ec', code]})"
-        for language, code in BLOCK.findall(page.read_text(encoding="utf-8"))
-    )
-    return "\n".join(steps)
+def blocks(page):
+    return BLOCK.findall(page.read_text(encoding="utf-8"))
 
 
 @pytest.mark.skipif(os.name == "nt", reason="the command-line examples are for a POSIX shell")
-@pytest.mark.parametrize("page", [page for page in PAGES if script(page)], ids=lambda p: p.name)
-def test_examples_run(page, tmp_path):
+def test_the_readme_runs_as_typed(tmp_path):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    finished = subprocess.run(
-        [sys.executable, "-c", script(page)],
-        cwd=tmp_path,
-        env={**os.environ, "PATH": path, "MPLBACKEND": "agg"},
-        capture_output=True,
-        text=True,
-    )
-    assert finished.returncode == 0, finished.stderr
+    for language, code in blocks(PAGES[0]):
+        command = [sys.executable, "-c", code] if language == "python" else ["sh", "-ec", code]
+        options = {"cwd": tmp_path, "env": {**os.environ, "PATH": path}}
+        finished = subprocess.run(command, capture_output=True, text=True, **options)
+        assert finished.returncode == 0, finished.stderr
+
+
+@pytest.mark.filterwarnings("default")
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES[1:])), ids=lambda p: p.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    """In this process, since a new one would spend most of its time on imports."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    names = {}
+    with mock.patch.dict(FAMILIES):
+        for language, code in blocks(page):
+            if language == "python":
+                exec(compile(code, page.name, "exec"), names)
+                continue
+            for line in filter(None, code.replace("\\\n", " ").splitlines()):
+                command, *arguments = shlex.split(line, comments=True)
+                assert (command, main(arguments)) == ("overchoice", 0), line
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

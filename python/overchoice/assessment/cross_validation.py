@@ -8,22 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from overchoice._arrays import Floats, Ints, one_of, random_generator, whole_number
+from overchoice._arrays import Floats, Ints, random_generator, whole_number
+from overchoice._messages import say
 from overchoice.assessment.comparison import Comparison, Score
 from overchoice.assessment.metrics import Measure, Outcomes
 from overchoice.assessment.shared import log_with_outcomes, visit_weights
 from overchoice.data.log import ChoiceLog
 from overchoice.errors import InputError
-from overchoice.estimation.fitting import CHAINS, LOGITS, fit
+from overchoice.estimation.fitting import fit
+from overchoice.registry import family_named
 
 Options = dict[str, Any]
 
-_WITHOUT_FORMULA = ("low_rank", "chain")
+
+DEFAULT_MODELS = ("mnl", "gmnl")
 
 
 def compare(
     log: object,
-    models: Iterable[str] | Mapping[str, Mapping[str, Any]] = ("mnl", "gmnl"),
+    models: Iterable[str] | Mapping[str, Mapping[str, Any]] = DEFAULT_MODELS,
     *,
     formula: str | None = None,
     folds: int = 5,
@@ -66,7 +69,9 @@ def compare(
                 found = fit(training, **options)
                 rows = found.predict(test)
             except InputError as error:
-                raise InputError(f"{name!r}, holding out fold {fold + 1}: {error}") from error
+                raise InputError(
+                    say("{!r}, holding out fold {}: {}", name, fold + 1, error)
+                ) from error
             predictions[name].append(rows if test.offer_rows is None else rows[test.offer_rows])
             converged[name] &= found.converged
             if progress is not None:
@@ -82,25 +87,31 @@ def compare(
 def _candidates(models: object, formula: str | None, threads: int | None) -> dict[str, Options]:
     """The options of `fit` for each label."""
     if not isinstance(models, Iterable):
-        raise InputError(f'models must be a list such as ["mnl", "gmnl"], not {models!r}')
+        raise InputError(say('`models` must be a list such as ["mnl", "gmnl"], not {!r}', models))
     candidates: dict[str, Options] = {}
     for label in [models] if isinstance(models, str) else models:
         given = models[label] if isinstance(models, Mapping) else {}
         if not isinstance(label, str) or not isinstance(given, Mapping):
-            raise InputError("models must hold names, or map each name to a dict of options of fit")
+            raise InputError(
+                say("`models` must hold names, or map each name to a dict of options of fit")
+            )
         if label in candidates:
-            raise InputError(f"models repeats {label!r}; to vary its options, pass a mapping")
-        model = one_of(given.get("model", label), "each of models", LOGITS + CHAINS)
-        own_formula = None if model in _WITHOUT_FORMULA else formula
-        candidates[label] = {"model": model, "formula": own_formula, "threads": threads, **given}
+            raise InputError(
+                say("`models` repeats {!r}; to vary its options, pass a mapping", label)
+            )
+        family = family_named(given.get("model", label), "each of models")
+        own_formula = formula if family.takes_formula else None
+        candidates[label] = {"model": label, "formula": own_formula, "threads": threads, **given}
     if not candidates:
-        raise InputError("models is empty; name at least one")
+        raise InputError(say("`models` is empty; name at least one"))
     return candidates
 
 
 def _cluster_codes(log: ChoiceLog, cluster: object) -> Ints:
     if not isinstance(cluster, str):
-        raise InputError(f"cluster must be the name of a column, not {type(cluster).__name__}")
+        raise InputError(
+            say("`cluster` must be the name of a column, not {}", type(cluster).__name__)
+        )
     return log.visit_values(cluster).to_physical().rank("dense").to_numpy().astype(np.int64) - 1
 
 
@@ -115,7 +126,9 @@ def _held_weights(
     live = np.unique(units[weights > 0])
     if (count := int(weights.sum()) if counted else len(live)) < folds:
         kind = "visits" if clusters is None else "clusters"
-        raise InputError(f"folds is {folds:,}, but the log has only {count:,} {kind}; lower it")
+        raise InputError(
+            say("`folds` is {:,}, but the log has only {:,} {}; lower it", folds, count, kind)
+        )
     if counted and weights.max() < 2**53:
         left = weights.astype(np.int64)
         for remaining in range(folds, 0, -1):

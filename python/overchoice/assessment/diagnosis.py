@@ -15,6 +15,17 @@ if TYPE_CHECKING:
 
 Verdict = Literal["overload", "no_overload_seen", "inconclusive"]
 
+CANDIDATES: dict[str, tuple[Literal["mnl", "gmnl"], bool]] = {
+    "mnl": ("mnl", False),
+    "gmnl": ("gmnl", False),
+    "mnl_never_buy": ("mnl", True),
+    "gmnl_never_buy": ("gmnl", True),
+}
+"""The family of each fit behind a verdict, and whether it has a never-buy share."""
+
+BASELINE: Literal["mnl"] = "mnl"
+"""The usual model, which has neither overload nor that share."""
+
 _HEADLINES = {
     "overload": "Overload: past a point, showing more goes with fewer purchases.",
     "no_overload_seen": "No overload seen in the assortments that this log covers.",
@@ -66,6 +77,13 @@ class Diagnosis:
     def headline(self) -> str:
         """The verdict as a sentence."""
         return _HEADLINES[self.verdict]
+
+    @property
+    def favored(self) -> LogitFit | None:
+        """Of `fits`, the one that the verdict allows for, with a share if that lowers its BIC."""
+        plain = self.verdict == "no_overload_seen"
+        fits = [found for found in self.fits.values() if (found.name == BASELINE) == plain]
+        return min(fits, key=lambda found: (not found.converged, found.bic), default=None)
 
     def _table(self) -> tuple[list[str], list[list[str]]]:
         curve = self.by_size

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from overchoice._arrays import Floats
+from overchoice._messages import say
 from overchoice.data.log import ChoiceLog
 from overchoice.data.reading import read_log
 from overchoice.errors import InputError
@@ -20,7 +21,9 @@ def log_with_outcomes(log: object) -> ChoiceLog:
     """`log` itself, or what `read_log` makes of it."""
     found = log if isinstance(log, ChoiceLog) else read_log(log)
     if found.chosen_column is None:
-        raise InputError("the log has no outcomes to judge by; name their column with chosen=")
+        raise InputError(
+            say("the log has no outcomes to judge by; name their column with `chosen=`")
+        )
     if not visit_weights(found).sum():
         raise InputError("the log has no visits")
     return found

@@ -12,10 +12,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from overchoice._arrays import Bools, Floats, real_number, thread_count
-from overchoice.assessment.diagnosis import Diagnosis, SizeCurve
+from overchoice._messages import say
+from overchoice.assessment.diagnosis import CANDIDATES, Diagnosis, SizeCurve
 from overchoice.assessment.shared import (
     log_with_outcomes,
     visit_sums,
@@ -27,7 +27,6 @@ from overchoice.estimation.fitting import fit
 from overchoice.estimation.logit.result import LogitFit
 from overchoice.estimation.quiet import quietly
 from overchoice.formula.encoding import Encoding
-from overchoice.formula.offers import Offers
 
 OVERLOAD_LEVEL = 0.01
 DECLINE_LEVEL = 0.05
@@ -38,7 +37,7 @@ LEAST_PAST_PEAK = 50
 _FURTHEST = 4.0
 # The fit with both γ and the share often has a long flat ridge. Leaving it early can only
 # understate the evidence for overload.
-_STEPS = 50
+_STEPS = {"gmnl_never_buy": 50}
 
 _CAUSE = (
     "If the seller picked the sets, this log cannot prove cause: whatever led to showing more may "
@@ -64,7 +63,7 @@ def diagnose(
     """
     visits = log_with_outcomes(log)
     ridge, threads = real_number(ridge, "ridge", low=0), thread_count(threads)
-    encoding = Encoding.for_log(visits, formula)
+    Encoding.for_log(visits, formula)  # A bad formula is an error, whatever the verdict.
     unfitted = Diagnosis(
         verdict="inconclusive",
         reasons=_obstacles(visits),
@@ -78,10 +77,8 @@ def diagnose(
     options: dict[str, Any] = {"formula": formula, "ridge": ridge, "threads": threads}
     with quietly():
         fits = {
-            "mnl": fit(visits, "mnl", **options),
-            "gmnl": fit(visits, "gmnl", **options),
-            "mnl_never_buy": fit(visits, "mnl", never_buy=True, **options),
-            "gmnl_never_buy": fit(visits, "gmnl", never_buy=True, max_iterations=_STEPS, **options),
+            name: fit(visits, model, never_buy=share, max_iterations=_STEPS.get(name), **options)
+            for name, (model, share) in CANDIDATES.items()
         }
     rates = {name: _purchase_rates(visits, found) for name, found in fits.items()}
     full = fits["gmnl_never_buy"]
@@ -97,25 +94,30 @@ def diagnose(
     )
     if p_value >= OVERLOAD_LEVEL:
         return _without_overload(fitted)
-    return _past_the_peak(fitted, visits, _offered_weight(visits, encoding, full, threads))
+    return _past_the_peak(fitted, visits, full._offered_weights(visits, threads))
 
 
 def _obstacles(log: ChoiceLog) -> tuple[str, ...]:
     """Why the log could not show overload even if there were some."""
-    weights, shown, found = visit_weights(log), log.sizes > 0, []
+    weights, shown, found = visit_weights(log), log.sizes > 0, list[str]()
     for outcome, among, mend in (
-        ("purchases", log.choices >= 0, "Check chosen= and outside=, or log more visits"),
+        ("purchases", log.choices >= 0, say("Check `chosen=` and `outside=`, or log more visits")),
         (
             "no-purchases",
             shown & (log.choices < 0),
-            "Add the visits that bought nothing, or name the outside option with outside=",
+            say("Add the visits that bought nothing, or name the outside option with `outside=`"),
         ),
     ):
         if (count := weights[among].sum()) < LEAST_OUTCOMES:
             amount = f"only {count:.3g} {outcome}" if count else f"no {outcome}"
             found.append(
-                f"The log has {amount}, so the overload γ is not identified: the tests need at "
-                f"least {LEAST_OUTCOMES}. {mend}."
+                say(
+                    "The log has {}, so the overload γ is not identified: the tests need at "
+                    "least {}. {}.",
+                    amount,
+                    LEAST_OUTCOMES,
+                    mend,
+                )
             )
     if len(sizes := np.unique(log.sizes[shown & (weights > 0)])) == 1:
         found.append(
@@ -128,15 +130,6 @@ def _obstacles(log: ChoiceLog) -> tuple[str, ...]:
 def _purchase_rates(log: ChoiceLog, found: LogitFit) -> Floats:
     rows = found.predict(log)
     return visit_sums(log, rows if log.offer_rows is None else rows[log.offer_rows])
-
-
-def _offered_weight(log: ChoiceLog, encoding: Encoding, found: LogitFit, threads: int) -> Floats:
-    """Each visit's W, which is its odds of a purchase once γ and the share are set to zero."""
-    params, coefficients = found.params, np.zeros(len(encoding.names) + 2)
-    coefficients[encoding.positions] = [params[name] for name in encoding.names]
-    design = encoding.design(Offers.of(log, encoding.formula))
-    offers, leaving = design.likelihood.probabilities(coefficients, threads)
-    return np.asarray(visit_sums(log, offers) / leaving.clip(min=1e-150))
 
 
 def _size_curve(log: ChoiceLog, rates: dict[str, Floats]) -> SizeCurve:
@@ -153,10 +146,14 @@ def _size_curve(log: ChoiceLog, rates: dict[str, Floats]) -> SizeCurve:
     return SizeCurve(sizes, visits, observed, *wilson_interval(observed, visits), fitted)
 
 
+def _normal_below(z: float) -> float:
+    return math.erfc(-z / math.sqrt(2)) / 2
+
+
 def _likelihood_ratio(full: LogitFit, nested: LogitFit) -> tuple[float, float]:
     """The statistic and its p-value. γ = 0 is on a boundary, so the null law is ½χ²₀ + ½χ²₁."""
     statistic = max(2 * (full.log_likelihood - nested.log_likelihood), 0.0)
-    return statistic, float(ndtr(-math.sqrt(statistic))) if statistic > 1e-6 else 1.0
+    return statistic, _normal_below(-math.sqrt(statistic)) if statistic > 1e-6 else 1.0
 
 
 def _falling(bought: Bools, along: Floats, weights: Floats) -> float:
@@ -165,7 +162,9 @@ def _falling(bought: Bools, along: Floats, weights: Floats) -> float:
         return 1.0
     rate, centered = np.average(bought, weights=weights), along - np.average(along, weights=weights)
     variance = rate * (1 - rate) * (weights @ centered**2)
-    return float(ndtr((weights * centered) @ bought / math.sqrt(variance))) if variance > 0 else 1.0
+    return (
+        _normal_below((weights * centered) @ bought / math.sqrt(variance)) if variance > 0 else 1.0
+    )
 
 
 def _p(value: float | None) -> str:

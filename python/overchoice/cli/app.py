@@ -24,8 +24,9 @@ from overchoice.cli.commands import (
     simulate,
 )
 from overchoice.cli.groups import flattened
-from overchoice.cli.wording import Wording
+from overchoice.cli.wording import in_options
 from overchoice.errors import InputError, OverchoiceWarning
+from overchoice.registry import FAMILIES, Family
 
 OUT_OF_MEMORY = 1
 BAD_INPUT = 2
@@ -54,9 +55,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-@functools.cache
 def parser() -> Any:
     """The group of commands. Its class differs between releases of typer."""
+    return _parser(tuple(FAMILIES.values()))
+
+
+@functools.cache
+def _parser(families: tuple[Family, ...]) -> Any:
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
@@ -91,7 +96,7 @@ def _epilog(examples: Sequence[str]) -> str:
 
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     """`command`, with its warnings and its expected failures told in the command line's terms."""
-    wording = Wording(inspect.signature(command).parameters)
+    known = inspect.signature(command).parameters
 
     @functools.wraps(command)
     def run(**options: Any) -> None:
@@ -100,7 +105,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
         def show_warning(message: Warning | str, *_: object, **__: object) -> None:
             if str(message) not in told:
                 told.add(str(message))
-                console.tell("Warning", wording(str(message)))
+                console.tell("Warning", in_options(message, known))
 
         try:
             with warnings.catch_warnings(action="always", category=OverchoiceWarning):
@@ -108,7 +113,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
                 command(**options)
             sys.stdout.flush()
         except InputError as error:
-            console.tell("Error", wording(str(error)))
+            console.tell("Error", in_options(error, known))
             raise typer.Exit(BAD_INPUT) from None
         except MemoryError:
             console.tell("Error", "there is not enough memory for this job")

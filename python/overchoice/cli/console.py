@@ -53,12 +53,12 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def show_result(result: Any, *, as_json: bool, reword: Callable[[str], str] = str) -> None:
+def show_result(result: Any, *, as_json: bool) -> None:
     """Print anything that has `to_dict()` and `summary()`."""
     if as_json:
         print(json_text(result.to_dict()))
     else:
-        show(reword(result.summary()))
+        show(result.summary())
 
 
 def tell(kind: str, message: str) -> None:

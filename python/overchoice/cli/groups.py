@@ -17,6 +17,8 @@ class Group:
     """The heading of its options in the help."""
     prefix: str = ""
     """Put before their names, so that one command can take the same group twice."""
+    kind: type | None = None
+    """The dataclass, if it is made at run time."""
 
 
 def flattened(command: Callable[..., None]) -> Callable[..., None]:
@@ -36,7 +38,8 @@ def _declared(target: Callable[..., Any]) -> Iterator[tuple[Parameter, Any, Any]
     for parameter in inspect.signature(target).parameters.values():
         assert get_origin(parameter.annotation) is Annotated, parameter
         kind, mark = get_args(parameter.annotation)
-        yield parameter, kind, mark
+        mark = mark() if callable(mark) else mark  # One that depends on the registry comes late.
+        yield parameter, getattr(mark, "kind", None) or kind, mark
 
 
 def _options(target: Callable[..., Any], group: Group) -> Iterator[Parameter]:

@@ -1,13 +1,13 @@
 """The options that say how to read a log or a catalog."""
 
-import re
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from overchoice._messages import Mention, Message
 from overchoice.cli import console
 from overchoice.cli.groups import Group
 from overchoice.cli.options import column, comma_separated, given, is_saved, pair
@@ -125,9 +125,7 @@ class LogSource:
             product = self.columns.product
             return read_catalog(self.catalog, product=product, **given(self.catalog_format))
         except InputError as error:
-            options = "|".join(FileFormat.__annotations__)
-            pattern = rf"\b(?=(?:{options})=)|^(?=(?:{options}) must)"
-            raise InputError(re.sub(pattern, "catalog_", str(error))) from None
+            raise InputError(Message(error).reworded(_for_catalog)) from None
 
     def keywords(self) -> dict[str, Any]:
         """The arguments of `read_log`, but for the source."""
@@ -144,3 +142,8 @@ class LogSource:
                 terms = Formula.parse(formula, self.columns.product, self.columns.chosen)
                 keywords["features"] = [*keywords.get("features", ()), *terms.columns]
             return read_log(self.source, **keywords)
+
+
+def _for_catalog(mention: Mention) -> Mention:
+    is_format = mention.name in FileFormat.__annotations__
+    return replace(mention, name=f"catalog_{mention.name}") if is_format else mention

@@ -22,7 +22,6 @@ from overchoice.errors import InputError
 from overchoice.estimation import Fit
 from overchoice.loading import load
 from overchoice.models import ChoiceModel
-from overchoice.report.assembly import model_of
 
 if TYPE_CHECKING:
     import polars as pl
@@ -177,9 +176,9 @@ class CatalogSource:
         logged = fit.product_column
         product = self.product or logged
         if (table := self._table(product)) is not None:
-            model = model_of(fit, table.with_columns(table[product].alias(logged)), settings)
+            model = fit.model(table.with_columns(table[product].alias(logged)), context=settings)
             return model, Shelf(model.labels, table, product)
-        model, known = model_of(fit, None, settings), fit.catalog
+        model, known = fit.model(context=settings), fit.catalog
         if known is None or len(known) == 1:
             return model, Shelf(model.labels, None, product)
         table = read_catalog(known, product=logged).rename({logged: product})

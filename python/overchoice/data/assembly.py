@@ -14,6 +14,7 @@ import polars as pl
 from overchoice._arrays import Bools, Codes, Floats, Ints, frozen
 from overchoice._core import ids as core
 from overchoice._labels import first_few
+from overchoice._messages import say
 from overchoice.data.features import note_missing
 from overchoice.data.ids import clean_ids, number_labels, positions_in
 from overchoice.data.log import ChoiceLog
@@ -42,7 +43,7 @@ def assemble(
     problems.add(
         "Several products chosen",
         visits.ids(several),
-        'Keep one choice a visit, or drop these visits with multiple_choices="drop"',
+        say('Keep one choice a visit, or drop these visits with `multiple_choices="drop"`'),
     )
 
     labels, row_codes = number_labels(table[roles.product])
@@ -217,8 +218,12 @@ def _outside_code(labels: pl.Series, roles: Roles) -> int | None:
     code = int(positions_in(labels, pl.Series([str(roles.outside)]))[0])
     if code < 0:
         raise InputError(
-            f"outside={roles.outside!r} is not in column {roles.product!r}, which has "
-            f"{first_few(labels.head(10), len(labels), limit=10)}. Leave outside= out if the log "
-            "has no rows for it: a visit with nothing chosen is a no-purchase"
+            say(
+                "`outside={!r}` is not in column {!r}, which has {}. Leave `outside=` out if the "
+                "log has no rows for it: a visit with nothing chosen is a no-purchase",
+                roles.outside,
+                roles.product,
+                first_few(labels.head(10), len(labels), limit=10),
+            )
         )
     return code

@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from overchoice._labels import first_few
+from overchoice._messages import say
 from overchoice.errors import InputError
 
 
@@ -32,16 +33,22 @@ def match_column(columns: Sequence[str], wanted: str) -> str | None:
 def find_column(columns: Sequence[str], wanted: str, option: str | None = None) -> str:
     """Like `match_column`, but a column that is absent is an error, which names `option`."""
     if not isinstance(wanted, str):
-        raise InputError(f"{option or 'column'} must be a column name, not {wanted!r}")
+        raise InputError(say("`{}` must be a column name, not {!r}", option or "column", wanted))
     found = match_column(columns, wanted)
     if found is not None:
         return found
     keys = {column_key(name): name for name in columns}
     close = difflib.get_close_matches(column_key(wanted), keys, n=1)
     hint = f" (did you mean {keys[close[0]]!r}?)" if close else ""
-    mend = f". Name the right one with {option}=" if option else ""
+    mend = say(". Name the right one with `{}=`", option) if option else ""
     raise InputError(
-        f"there is no column {wanted!r}{hint}; the columns are {first_few(columns, limit=20)}{mend}"
+        say(
+            "there is no column {!r}{}; the columns are {}{}",
+            wanted,
+            hint,
+            first_few(columns, limit=20),
+            mend,
+        )
     )
 
 
@@ -49,7 +56,7 @@ def column_list(names: object, option: str) -> list[str]:
     """The column names in the argument `option`. A lone string is one name."""
     found = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
     if not all(isinstance(name, str) for name in found):
-        raise InputError(f"{option} must be column names, not {names!r}")
+        raise InputError(say("`{}` must be column names, not {!r}", option, names))
     return [str(name) for name in found]
 
 

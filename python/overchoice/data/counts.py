@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from overchoice._arrays import Codes, Floats, Ints, frozen
+from overchoice._messages import say
 from overchoice.data.columns import free_name
 from overchoice.data.log import ChoiceLog
 from overchoice.data.numbers import as_floats
@@ -49,7 +50,9 @@ def expand_counts(menus: ChoiceLog, count: str) -> ChoiceLog:
     if menus.weights is not None:
         over = np.flatnonzero(total > menus.weights * (1 + 1e-9))
         note(
-            f"More purchases than {menus.weight_column!r}", over, "weight= is the number of visits"
+            f"More purchases than {menus.weight_column!r}",
+            over,
+            say("`weight=` is the number of visits"),
         )
         total = menus.weights
     problems.raise_any()

@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from overchoice._labels import first_few, plain
+from overchoice._messages import say
 from overchoice.data.columns import match_column
 from overchoice.data.ids import spread
 from overchoice.data.request import Request
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 def from_memory(source: object, request: Request) -> pl.DataFrame:
     """A frame of our own for `source`, with the columns that `request` picks."""
     if request.sample is not None:
-        raise InputError("sample= applies only to a JSON file of transactions; leave it out")
+        raise InputError(say("`sample=` applies only to a JSON file of transactions; leave it out"))
     pick = request.pick
     pandas = sys.modules.get("pandas")
     if pandas is not None and isinstance(source, pandas.DataFrame):

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from overchoice._messages import say
 from overchoice.data.columns import find_column, match_column
 from overchoice.data.files.formats import is_file, read_file
 from overchoice.data.frames import from_memory
@@ -35,7 +36,9 @@ def with_names(table: pl.DataFrame, **options: str | None) -> pl.DataFrame:
         if name is not None:
             found = find_column(table.columns, name, option)
             if found in taken:
-                raise InputError(f"{taken[found]}= and {option}= both name column {found!r}")
+                raise InputError(
+                    say("`{}=` and `{}=` both name column {!r}", taken[found], option, found)
+                )
             taken[found] = option
             names[table.get_column_index(found)] = name
     table.columns = names
@@ -70,7 +73,9 @@ def long_table(
         names = {"visit": roles.visit, "product": roles.product, "chosen": roles.chosen}
         return with_names(table, **names, available=roles.available, weight=roles.weight), roles
     if offered is not None and available is not None:
-        raise InputError("pass offered= or available=, not both: a list holds what was available")
+        raise InputError(
+            say("pass `offered=` or `available=`, not both: a list holds what was available")
+        )
     numbered = roles.visit == "visit" and match_column(columns, roles.visit) is None
     visit = None if numbered else roles.visit
     table = with_names(
@@ -91,7 +96,9 @@ def counts_as_weights(roles: Roles, columns: Sequence[str], count: str) -> Roles
     if chosen is None or chosen == match_column(columns, count):
         return replace(roles, chosen=None)
     if roles.weight is not None:
-        raise InputError(f"with choices in column {chosen!r}, pass count= or weight=, not both")
+        raise InputError(
+            say("with choices in column {!r}, pass `count=` or `weight=`, not both", chosen)
+        )
     find_column(columns, count, "count")
     return replace(roles, weight=count)
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from overchoice._arrays import Codes, Floats, Ints
 from overchoice._labels import first_few
+from overchoice._messages import say
 from overchoice.data.columns import find_column
 from overchoice.errors import InputError
 
@@ -210,11 +211,16 @@ class ChoiceLog:
             return np.flatnonzero(picked)
         if picked.ndim != 1 or (picked.size and picked.dtype.kind not in "iu"):
             raise InputError(
-                f"visits must be a list of positions or a mask of {self.n_visits:,} booleans, "
-                f"not an array of {picked.dtype} with shape {picked.shape}"
+                say(
+                    "`visits` must be a list of positions or a mask of {:,} booleans, not an array "
+                    "of {} with shape {}",
+                    self.n_visits,
+                    picked.dtype,
+                    picked.shape,
+                )
             )
         if picked.size and not 0 <= picked.min() <= picked.max() < self.n_visits:
-            raise InputError(f"visits must be positions from 0 to {self.n_visits - 1:,}")
+            raise InputError(say("`visits` must be positions from 0 to {:,}", self.n_visits - 1))
         return picked.astype(np.int64)
 
     def _first_rows(self) -> Ints:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from overchoice._labels import first_few
+from overchoice._messages import say
 from overchoice.data.flags import MISSING_WORDS
 from overchoice.errors import InputError
 
@@ -110,8 +111,14 @@ class WrittenNumbers:
             return "."
         first = differing.row(0, named=True)
         raise InputError(
-            f"column {self.column.name!r} has {first['text']!r}, which may be {first['.']:g} or "
-            f'{first[","]:g}. Say which mark is the decimal one: decimal="." or decimal=","'
+            say(
+                "column {!r} has {!r}, which may be {:g} or {:g}. Say which mark is the decimal "
+                'one: `decimal="."` or `decimal=","`',
+                self.column.name,
+                first["text"],
+                first["."],
+                first[","],
+            )
         )
 
     def values(self, decimal: str) -> pl.Series:

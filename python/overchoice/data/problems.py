@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import NDArray
 
 from overchoice._labels import first_few
+from overchoice._messages import joined, say
 from overchoice.errors import DataWarning, InputError
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class Problems:
         ids = ids.unique(maintain_order=True)
         if count := len(ids):
             shown = first_few(ids.head(5), count)
-            self._found.append(f"{fault}: {counted(count, unit)} ({shown}). {mend}.")
+            self._found.append(say("{}: {} ({}). {}.", fault, counted(count, unit), shown, mend))
 
     def add_rows(self, fault: str, marked: pl.Series | NDArray[Any], mend: str) -> None:
         """Note a fault in the rows that a mask marks, where they have no id to go by."""
@@ -50,4 +51,4 @@ class Problems:
     def raise_any(self) -> None:
         if self._found:
             head = f"the {self._subject} has {counted(len(self._found), 'problem')}:"
-            raise InputError("\n- ".join([head, *self._found]))
+            raise InputError(joined("\n- ", [head, *self._found]))

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from overchoice._arrays import one_of
+from overchoice._messages import say
 from overchoice.data.columns import column_list, find_column
 from overchoice.data.log import ChoiceLog
 from overchoice.data.problems import Problems
@@ -85,13 +86,13 @@ def read_log(
     named = {option: name for option, name in optional.items() if name is not None}
     for option, name in {"visit": visit, "product": product, **named}.items():
         if not isinstance(name, str):
-            raise InputError(f"{option} must be a column name, not {name!r}")
+            raise InputError(say("`{}` must be a column name, not {!r}", option, name))
     if list_separator is not None and not (isinstance(list_separator, str) and list_separator):
-        raise InputError(f"list_separator must be text such as '|', not {list_separator!r}")
+        raise InputError(say("`list_separator` must be text such as '|', not {!r}", list_separator))
     if available is not None and not isinstance(available, str | Mapping):
         available = column_list(available, "available")
     if available is not None and not available:
-        raise InputError("available names no column; leave it out")
+        raise InputError(say("`available` names no column; leave it out"))
     if isinstance(outside, float) and outside.is_integer():
         outside = int(outside)  # As whole floats among the ids are.
     wide = loading.is_wide(available)
@@ -157,7 +158,7 @@ def read_catalog(
     from overchoice.data.loading import load, with_names
 
     if not isinstance(product, str):
-        raise InputError(f"product must be a column name, not {product!r}")
+        raise InputError(say("`product` must be a column name, not {!r}", product))
     request = Request(
         product=product,
         encoding=encoding,

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from overchoice._arrays import one_of, whole_number
+from overchoice._messages import say
 from overchoice.data.columns import column_key, find_column
 from overchoice.errors import InputError
 
@@ -39,7 +40,10 @@ class Request:
                 "a".encode(self.encoding)
             except (LookupError, TypeError, ValueError):
                 raise InputError(
-                    f"encoding must name one such as 'utf-8' or 'cp1252', not {self.encoding!r}"
+                    say(
+                        "`encoding` must name one such as 'utf-8' or 'cp1252', not {!r}",
+                        self.encoding,
+                    )
                 ) from None
         if self.separator in ("tab", "\\t"):  # A tab is hard to type at a shell.
             object.__setattr__(self, "separator", "\t")
@@ -48,7 +52,7 @@ class Request:
             isinstance(mark, str) and len(mark) == 1 and mark.isascii() and mark not in '"\r\n'
         ):
             raise InputError(
-                f"separator must be one character, such as ';', or 'tab', not {mark!r}"
+                say("`separator` must be one character, such as ';', or 'tab', not {!r}", mark)
             )
         if self.decimal is not None:
             one_of(self.decimal, "decimal", (".", ","))

@@ -10,6 +10,7 @@ import polars as pl
 
 from overchoice._arrays import Bools
 from overchoice._labels import first_few
+from overchoice._messages import Message, say
 from overchoice.data import flags
 from overchoice.data.ids import clean_ids
 from overchoice.data.problems import Problems
@@ -41,8 +42,10 @@ def read_marks(table: pl.DataFrame, column: str, roles: Roles, problems: Problem
     problems.add(
         f"{column!r} holds values such as {first_few(list(values.values())[:3])}",
         visits.filter(odd),
-        "Use 0/1, true/false or yes/no"
-        + (", or a click time. For numbers of purchases, pass count=" if is_choice else ""),
+        Message(
+            "Use 0/1, true/false or yes/no",
+            say(", or a click time. For numbers of purchases, pass `count=`") if is_choice else "",
+        ),
     )
     # An unknown availability counts as available, so that one fault is not reported twice.
     return np.where(blank | odd, not is_choice, marks == flags.YES)

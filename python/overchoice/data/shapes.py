@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from overchoice._labels import first_few
+from overchoice._messages import say
 from overchoice.data.columns import column_key, find_column, free_name, match_column
 from overchoice.data.files.cells import trim_text, with_types
 from overchoice.data.ids import clean_ids, distinct, spread
@@ -121,7 +122,11 @@ def availability_columns(
             return found
     if available is not None:
         raise InputError(
-            f"available={available!r} matches none of the columns {first_few(columns, limit=20)}"
+            say(
+                "`available={!r}` matches none of the columns {}",
+                available,
+                first_few(columns, limit=20),
+            )
         )
     return {}
 
@@ -238,14 +243,18 @@ def _with_choices(
         problems.add(
             f"The choice, such as {examples}, was not offered",
             visits.filter(unoffered),
-            "Correct it or, if it stands for no purchase, name it with outside=",
+            say("Correct it or, if it stands for no purchase, name it with `outside=`"),
         )
         name = "chosen" if roles.chosen == roles.product else roles.chosen
         long, roles = long.insert_column(0, chosen.alias(name)), replace(roles, chosen=name)
     if roles.product in long.columns:
         raise InputError(
-            f"column {roles.product!r} is in the way of the products' own; if it holds the choice "
-            f"pass chosen={roles.product!r}, or else pick another name with product="
+            say(
+                "column {!r} is in the way of the products' own; if it holds the choice pass "
+                "`chosen={!r}`, or else pick another name with `product=`",
+                roles.product,
+                roles.product,
+            )
         )
     long.insert_column(0, products.alias(roles.product))
     long.insert_column(0, long.drop_in_place(roles.visit))

@@ -10,6 +10,7 @@ import numpy as np
 from overchoice._arrays import Bools
 from overchoice.errors import InputError
 from overchoice.models import ChoiceModel
+from overchoice.models.arguments import offered_masks
 from overchoice.optimization import Assortment
 
 
@@ -21,10 +22,8 @@ def expect(value: object, name: str, kind: type, maker: str) -> None:
 def one_mask(model: ChoiceModel, offered: Any, name: str) -> Bools:
     """The argument `name` as one mask. It may be labels, a mask or an `Assortment`."""
     expect(model, "model", ChoiceModel, "fit.model() or a model's constructor")
-    try:
-        mask = model.mask(offered.products if isinstance(offered, Assortment) else offered)
-    except InputError as error:
-        raise InputError(str(error).replace("offered", name, 1)) from None
+    given = offered.products if isinstance(offered, Assortment) else offered
+    mask = offered_masks(given, model.labels, name)
     if mask.ndim != 1:
         raise InputError(f"{name} must be one assortment, not a batch of {len(mask):,}")
     return mask

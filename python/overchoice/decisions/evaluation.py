@@ -229,7 +229,7 @@ def evaluate(
     """Compare today's assortment with a proposed one, product by product.
 
     Args:
-        model: Any of the three models.
+        model: Any `ChoiceModel`.
         current: Today's assortment: labels, a mask or an `Assortment`.
         proposed: The other one.
         prices: As for `optimize`. None counts every purchase as one.

@@ -87,7 +87,7 @@ def substitution(
     """Where the demand of each of `dropped` goes, if it alone is taken out of an assortment.
 
     Args:
-        model: Any of the three models.
+        model: Any `ChoiceModel`.
         offered: The assortment: labels, a mask or an `Assortment`. A product of `dropped` that it
             lacks is put in first, so that there is something to take out.
         dropped: The products to follow; by default all of `offered`.

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import inspect
+from collections.abc import Callable
+from operator import methodcaller
 from typing import Any, Literal, overload
 
-from overchoice._arrays import one_of, real_number, thread_count, whole_number
+import numpy as np
+
+from overchoice._arrays import thread_count, truth_value, whole_number
 from overchoice._labels import first_few
+from overchoice._messages import say
 from overchoice.data.log import ChoiceLog
 from overchoice.data.reading import read_log
 from overchoice.errors import InputError
 from overchoice.estimation.logit.result import LogitFit
 from overchoice.estimation.result import Fit
-from overchoice.formula.terms import Formula
-
-LOGITS = ("mnl", "gmnl")
-CHAINS = ("feature_chain", "low_rank", "chain")
-METHODS = ("joint", "alternating")
-_MAX_ITERATIONS = {"joint": 200, "alternating": 5_000}
+from overchoice.registry import Family, family_named, family_names, fit_options
 
 
 @overload
@@ -65,7 +65,8 @@ def fit(
         streaming: For the two logits, hold only a part of a file in memory at a time.
         client: For the two logits, a `dask.distributed.Client` whose workers hold the log.
         partition_rows: The rows in one part of a log that is read in parts.
-        **reading: Options of `read_log`, such as `visit=`, if `log` is not a `ChoiceLog`.
+        **reading: Options of `read_log`, such as `visit=`, if `log` is not a `ChoiceLog`, and those
+            of a family that `register_family` added.
 
     Raises:
         InputError: If the log cannot identify the model; it names the terms or products at fault.
@@ -73,70 +74,51 @@ def fit(
     Warns:
         ConvergenceWarning: If the search stopped early. `converged` is then False.
     """
-    one_of(model, "model", LOGITS + CHAINS)
-    one_of(method, "method", METHODS)
-    for name, flag in (("never_buy", never_buy), ("streaming", streaming)):
-        if flag not in (True, False):
-            raise InputError(f"{name} must be True or False, not {flag!r}")
-    ridge = real_number(ridge, "ridge", low=0, high=1e100)
+    named = dict(locals())
+    family = family_named(model)
+    options = _own_options(family, named, reading)
+    _check_reading(log, reading)
     if max_iterations is not None:
         max_iterations = whole_number(max_iterations, "max_iterations", low=1)
-    _check_reading(log, reading)
-    if method == "alternating" and model != "gmnl":
-        raise InputError(f'method="alternating" is for "gmnl", not for {model!r}')
-
-    if rank is not None and model != "low_rank":
-        _refuse(["rank"], model, ("low_rank",))
-
-    chain_options: dict[str, Any] = {
-        "rank": rank,
-        "alpha": alpha,
-        "penalty": penalty,
-        "starts": starts,
-    }
-    if model in CHAINS:
-        from overchoice.estimation.chains import fit_chain
-
-        given = {
-            "never_buy": never_buy,
-            "ridge": ridge,
-            "streaming": streaming,
-            "client": client,
-            "partition_rows": partition_rows,
-        }
-        _refuse([name for name, value in given.items() if value], model, LOGITS)
-        return fit_chain(
-            log if isinstance(log, ChoiceLog) else read_log(log, **reading),
-            model,
-            formula=formula,
-            seed=seed,
-            max_iterations=max_iterations,
-            threads=threads,
-            **chain_options,
-        )
-
-    from overchoice.data.partitioned.source import Source
-    from overchoice.estimation.logit.fitting import fit_logit
-    from overchoice.estimation.newton import Free
-
-    _refuse([name for name, value in chain_options.items() if value is not None], model, CHAINS)
-    count = 1 if client is not None and threads is None else thread_count(threads)
-    if isinstance(log, ChoiceLog):
-        parsed = Formula.parse(formula, log.product_column, log.chosen_column)
-    else:
-        names = reading.get("product", "product"), reading.get("chosen", "chosen")
-        parsed = Formula.parse(formula, *names)
     if partition_rows is not None:
         partition_rows = whole_number(partition_rows, "partition_rows", low=1)
-    return fit_logit(
-        Source(log, parsed.columns, reading, bool(streaming), client, partition_rows),
-        parsed,
-        Free(overload=model == "gmnl", never_buy=bool(never_buy)),
-        method=method,
-        ridge=ridge,
-        max_iterations=max_iterations or _MAX_ITERATIONS[method],
-        threads=count,
+    threads = 1 if client is not None and threads is None else thread_count(threads)
+    if family.takes_formula:
+        options["formula"] = formula
+    elif formula is not None:
+        raise InputError(
+            f"{model!r} takes no formula, since each product has parameters of its own; leave it "
+            f"out, or fit one of {first_few(family_names(lambda other: other.takes_formula))}"
+        )
+    in_parts: dict[str, Any] = {
+        "streaming": truth_value(streaming, "streaming"),
+        "client": client,
+        "partition_rows": partition_rows,
+    }
+    if family.reads_in_parts:
+        from overchoice.data.partitioned.source import Source
+
+        log = Source(log, reading, **in_parts)
+    elif given := [name for name, value in in_parts.items() if value]:
+        raise _not_for(given[0], None, family, lambda other: other.reads_in_parts)
+    elif not isinstance(log, ChoiceLog):
+        log = read_log(log, **reading)
+    found: Fit = family.fit(
+        log, seed=seed, max_iterations=max_iterations, threads=threads, **options
     )
+    return found
+
+
+def _own_options(family: Family, named: dict[str, Any], reading: dict[str, Any]) -> dict[str, Any]:
+    """Those that are not at their defaults. One that `fit` does not name is in `reading`."""
+    defaults, given = fit.__kwdefaults__ or {}, {}
+    for name in fit_options():
+        value = named[name] if name in defaults else reading.pop(name, None)
+        if not np.array_equal(value, defaults.get(name)):  # type: ignore[arg-type]
+            if not family.takes(name):
+                raise _not_for(name, value, family, methodcaller("takes", name))
+            given[name] = value
+    return given
 
 
 def _check_reading(log: object, reading: dict[str, Any]) -> None:
@@ -147,12 +129,18 @@ def _check_reading(log: object, reading: dict[str, Any]) -> None:
         raise InputError(f"the log is already read; pass {first_few(reading)} to read_log")
     chosen = log.chosen_column if isinstance(log, ChoiceLog) else reading.get("chosen", "chosen")
     if chosen is None and "count" not in reading:
-        raise InputError("the log has no outcomes to fit; name their column with chosen=")
+        raise InputError(say("the log has no outcomes to fit; name their column with `chosen=`"))
     for option in ("visit", "product", "chosen"):
         if not isinstance(reading.get(option) or "", str):
-            raise InputError(f"{option} must be a column name, not {reading[option]!r}")
+            raise InputError(say("`{}` must be a column name, not {!r}", option, reading[option]))
 
 
-def _refuse(options: list[str], model: str, owners: tuple[str, ...]) -> None:
-    if options:
-        raise InputError(f"{options[0]}= is not for {model!r}, but for {first_few(owners)}")
+def _not_for(
+    option: str, value: object, family: Family, takes: Callable[[Family], object]
+) -> InputError:
+    owners = first_few(family_names(takes))
+    if isinstance(value, str):
+        return InputError(
+            say("`{}={!r}` is for {}, not for {!r}", option, value, owners, family.name)
+        )
+    return InputError(say("`{}=` is not for {!r}, but for {}", option, family.name, owners))

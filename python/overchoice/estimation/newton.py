@@ -1,14 +1,15 @@
 """One climb to a local maximum, by SciPy's trust-region Newton method.
 
 SciPy sees coordinates that have no bounds and no units. Coefficients are whitened, so that the
-scale of a feature changes nothing. The overload is a square and the never-buy share a squared
-sine: a maximum on the boundary becomes an ordinary one at zero.
+scale of a feature changes nothing. A bounded parameter is a square, or with an upper bound a
+squared sine: a maximum on the boundary becomes an ordinary one at zero.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
@@ -17,7 +18,8 @@ from scipy import linalg, optimize
 
 from overchoice._arrays import Floats, Ints
 from overchoice.errors import InputError
-from overchoice.estimation.objective import NEVER_BUY, OVERLOAD, Objective, Sum
+from overchoice.estimation.layout import Bounded
+from overchoice.estimation.objective import Objective, Sum
 
 # A Newton step this small is taken unseen; the error after it is about its square.
 SETTLED = 1e-5
@@ -30,7 +32,7 @@ _FLAT = 1e-11
 _SINGULAR = 1e-13
 _DAMPING = 1e-7
 _BLIND_STEPS = 4
-_MAX_SHARE = 1 - 1e-9
+_UNDER_HIGH = 1 - 1e-9
 # Zero is a stationary point of a square, so a climb starts at least this far from it.
 _OFF_BOUNDARY = 0.1
 
@@ -41,16 +43,16 @@ class Units:
     """A matrix, dense or sparse, that takes whitened coordinates to coefficients."""
     scales: Floats
     """How far a unit of each coefficient typically moves a utility."""
-    overload: float
+    bounded: Mapping[Bounded, float] = field(default_factory=dict)
+    """The typical size of a parameter with no upper bound, if that is not 1."""
 
 
 @dataclass(frozen=True)
 class Free:
     """Which parameters move."""
 
+    bounded: tuple[Bounded, ...] = ()
     coefficients: bool = True
-    overload: bool = False
-    never_buy: bool = False
 
 
 @dataclass(frozen=True)
@@ -72,31 +74,32 @@ class _Climb:
         self, objective: Objective, units: Units, free: Free, start: Floats, guess: Sum | None
     ) -> None:
         self.objective, self.units, self.start, self.guess = objective, units, start, guess
-        self.width = len(start) - 2 if free.coefficients else 0
-        self.shapes = [
-            k for k, on in ((OVERLOAD, free.overload), (NEVER_BUY, free.never_buy)) if on
-        ]
+        self.width = len(objective.layout.terms) if free.coefficients else 0
+        self.shapes = {objective.layout.at(parameter): parameter for parameter in free.bounded}
         self._points: dict[bytes, _Point] = {}
 
     def origin(self, margin: float) -> Floats:
-        roots = {
-            OVERLOAD: math.sqrt(self.start[OVERLOAD] / self.units.overload),
-            NEVER_BUY: math.asin(math.sqrt(min(self.start[NEVER_BUY] / _MAX_SHARE, 1))),
-        }
-        return np.concatenate(
-            [
-                np.zeros(self.width),
-                [roots[k] if roots[k] > margin / 10 else margin for k in self.shapes],
-            ]
-        )
+        roots = (self._root(k) for k in self.shapes)
+        return np.array([0.0] * self.width + [x if x > margin / 10 else margin for x in roots])
+
+    def _unit(self, k: int) -> tuple[float, bool]:
+        """Parameter `k` is this unit times a square: of its coordinate or, if True, of the sine."""
+        parameter = self.shapes[k]
+        if math.isfinite(parameter.high):
+            return parameter.high * _UNDER_HIGH, True
+        return self.units.bounded.get(parameter, 1.0), False
+
+    def _root(self, k: int) -> float:
+        unit, of_sine = self._unit(k)
+        root = math.sqrt(self.start[k] / unit)
+        return math.asin(min(root, 1)) if of_sine else root
 
     def shape(self, k: int, root: float) -> tuple[float, float, float]:
         """Parameter `k`, and its first two derivatives in its coordinate."""
-        if k == OVERLOAD:
-            unit = self.units.overload
+        unit, of_sine = self._unit(k)
+        if not of_sine:
             return unit * root**2, 2 * unit * root, 2 * unit
-        terms = math.sin(root) ** 2, math.sin(2 * root), 2 * math.cos(2 * root)
-        return _MAX_SHARE * terms[0], _MAX_SHARE * terms[1], _MAX_SHARE * terms[2]
+        return unit * math.sin(root) ** 2, unit * math.sin(2 * root), 2 * unit * math.cos(2 * root)
 
     def parameters(self, x: Floats) -> Floats:
         parameters = self.start.copy()
@@ -134,7 +137,7 @@ class _Point:
 
     def __init__(self, climb: _Climb, x: Floats, total: Sum, staleness: float) -> None:
         self.total, self.staleness = total, staleness
-        self.x, self.units, self.width, self.shapes = x, climb.units, climb.width, climb.shapes
+        self.x, self.units, self.width, self.shapes = x, climb.units, climb.width, [*climb.shapes]
         width, basis = climb.width, climb.units.basis
         moving = [*range(width), *climb.shapes]
         gradient, hessian = total.gradient[moving], total.curvature[np.ix_(moving, moving)]
@@ -177,7 +180,7 @@ class _Point:
 
     def movement(self, step: Floats) -> Floats:
         """How far `step` moves each parameter, in units of utility."""
-        moved = np.zeros(len(self.units.scales) + 2)
+        moved = np.zeros(len(self.total.gradient))
         if self.width:
             moved[: self.width] = self.units.scales * (self.units.basis @ step[: self.width])
         moved[self.shapes] = step[self.width :]
@@ -208,18 +211,24 @@ class _Point:
 
 def maximize(
     objective: Objective,
-    units: Units,
-    free: Free,
     start: Floats,
+    free: Free | None = None,
     *,
-    max_iterations: int,
+    units: Units | None = None,
+    max_iterations: int = 200,
     tolerance: float = SETTLED,
     guess: Sum | None = None,
 ) -> Maximum:
     """Climb from `start`. With `max_iterations=0`, only judge whether it is a maximum.
 
-    `guess` has a Hessian for the first step, and says that `start` is close.
+    By default every parameter moves, and has a typical size of 1. `guess` has a Hessian for the
+    first step, and says that `start` is close.
     """
+    width = len(objective.layout.terms)
+    units, free = (
+        units or Units(np.eye(width), np.ones(width)),
+        free or Free(objective.layout.bounded),
+    )
     radius = 1.0 if guess is None else 0.25
     climb = _Climb(objective, units, free, start, guess)
     point, iterations = climb.at(climb.origin(_OFF_BOUNDARY if max_iterations else 0.0)), 0

@@ -2,83 +2,62 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Literal
+from functools import partial, reduce
+from typing import Any, Literal
 
 import numpy as np
 
 from overchoice._arrays import Floats
 from overchoice.data.partitioned.backends import Parts
-from overchoice.formula.matrix import Design
-
-OVERLOAD, NEVER_BUY = -2, -1
-"""Where γ and the never-buy share are among the parameters, which begin with the coefficients."""
-
-# Every nth visit could fall in step with a pattern in the log. So could a draw from a common seed,
-# in a log that was simulated from the same one.
-_SEED = 8_214_975_336
-# Visits are drawn in runs, which are read from memory several times as fast as scattered ones.
-_RUN = 8
+from overchoice.estimation.layout import Layout
 
 Curvature = Literal["none", "hessian", "scores"]
 
 
 @dataclass
 class Sum:
+    """A log-likelihood and its derivatives, over some visits."""
+
     value: float
     gradient: Floats
     curvature: Floats
-    min_log_weight: float
-    max_log_weight: float
+    """The Hessian, the weighted sum of each visit's score times itself, or nothing, as asked."""
+    span: tuple[float, float] = (math.inf, -math.inf)
+    """The least and the greatest, over the visits, of whatever the family keeps track of."""
 
-    @property
-    def weight_spread(self) -> float:
-        return self.max_log_weight - self.min_log_weight
-
-
-def _part_sum(design: Design, parameters: Floats, curvature: Curvature, threads: int) -> Sum:
-    return Sum(*design.likelihood.sum(parameters, curvature, threads))
-
-
-def _sample(design: Design, buyers: float, others: float) -> Design:
-    bought = design.visits.choices >= 0
-    runs = np.random.default_rng(_SEED).random(len(bought) // _RUN + 1, dtype=np.float32)
-    draws = runs.repeat(_RUN)[: len(bought)]
-    picked = np.flatnonzero(draws < np.where(bought, buyers, others))
-    sample = design.take(picked)
-    weights = np.where(bought[picked], 1.0, buyers / others)
-    if sample.visits.weights is not None:
-        weights *= sample.visits.weights
-    return replace(sample, visits=replace(sample.visits, weights=weights))
+    def __add__(self, other: Sum) -> Sum:
+        return Sum(
+            self.value + other.value,
+            self.gradient + other.gradient,
+            self.curvature + other.curvature,
+            (min(self.span[0], other.span[0]), max(self.span[1], other.span[1])),
+        )
 
 
 @dataclass(frozen=True)
 class Objective:
-    parts: Parts[Design]
-    threads: int
+    layout: Layout
+    kernel: Callable[..., Sum]
+    """Takes a part, `parameters`, `curvature` and `threads`."""
+    parts: Parts[Any]
     weight: float
     """The total weight of the visits, or about that for a sample."""
-    ridge: Floats
+    threads: int = 1
+    ridge: Floats | float = 0.0
     """For each parameter, the second derivative of its penalty."""
 
     def sum(self, parameters: Floats, curvature: Curvature = "hessian") -> Sum:
         """The log-likelihood with its derivatives, and no penalty."""
-        work = partial(_part_sum, parameters=parameters, curvature=curvature, threads=self.threads)
-        results = self.parts.map(work)
-        total = next(results)
-        for part in results:
-            total = Sum(
-                total.value + part.value,
-                total.gradient + part.gradient,
-                total.curvature + part.curvature,
-                min(total.min_log_weight, part.min_log_weight),
-                max(total.max_log_weight, part.max_log_weight),
-            )
-        return total
+        work = partial(
+            self.kernel, parameters=parameters, curvature=curvature, threads=self.threads
+        )
+        return reduce(Sum.__add__, self.parts.map(work))
 
     def penalty(self, parameters: Floats) -> float:
-        return float(self.ridge @ parameters**2) / 2
+        return float(np.sum(self.ridge * parameters**2)) / 2
 
     def penalized(self, parameters: Floats, nearby: Sum | None = None) -> Sum:
         """With the penalty. The Hessian of a `nearby` point saves half of the pass."""
@@ -90,11 +69,3 @@ class Objective:
             value=total.value - self.penalty(parameters),
             gradient=total.gradient - self.ridge * parameters,
         )
-
-    def sample(self, buyers: float, others: float, threads: int) -> Objective:
-        """These shares of the visits that bought and of the others, held in this process.
-
-        The others are weighted so that the sample stands for the share `buyers` of the log.
-        """
-        designs = list(self.parts.map(partial(_sample, buyers=buyers, others=others)))
-        return Objective(Parts.of(designs), threads, self.weight * buyers, self.ridge * buyers)

@@ -4,27 +4,25 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Mapping
+from statistics import NormalDist
+from typing import Any, ClassVar, Self, SupportsIndex
 
 import numpy as np
 
-from overchoice._arrays import Floats, real_number, whole_number
-from overchoice._storage import FilePath, Payload, save_document
+from overchoice._arrays import Floats, one_of, real_number, whole_number
+from overchoice._labels import first_few
+from overchoice._messages import Mention, Message, say
+from overchoice._storage import FilePath, Payload, decode_labels, pickled, save_document
 from overchoice._tables import html_table, label_text, text_table
 from overchoice.data.log import ChoiceLog
 from overchoice.errors import InputError
+from overchoice.estimation.covariance import Errors, SavedErrors, errors_payload, finite_or_none
+from overchoice.estimation.layout import Bounded
+from overchoice.estimation.old_pickles import payload_of_old_pickle
+from overchoice.models.base import ChoiceModel
+from overchoice.registry import FAMILIES, Family, family_named, family_names
 
-if TYPE_CHECKING:
-    from overchoice.models.base import ChoiceModel
-
-_TITLES = {
-    "mnl": "Multinomial logit",
-    "gmnl": "Generalized MNL",
-    "feature_chain": "Markov chain on features",
-    "low_rank": "Low-rank Markov chain",
-    "chain": "Markov chain",
-}
 _SHOWN_ROWS = 60
 
 
@@ -45,6 +43,7 @@ class Fit(ABC):
 
     product_column: str
     outside: Hashable
+    _bounded: ClassVar[tuple[Bounded, ...]] = ()
 
     def __init__(
         self,
@@ -58,7 +57,12 @@ class Fit(ABC):
         n_visits: int,
         total_weight: float,
         n_parameters: int,
+        product_column: str = "product",
+        outside: Hashable = None,
+        errors: Errors | None = None,
     ) -> None:
+        """`errors` are in the order of `params`."""
+        self.product_column, self.outside, self._errors = product_column, outside, errors
         self.name = name
         self.formula = formula
         self._params = {term: float(value) for term, value in params.items()}
@@ -73,6 +77,20 @@ class Fit(ABC):
     def params(self) -> dict[str, float]:
         """The estimates by name, as a new dict."""
         return dict(self._params)
+
+    @property
+    def family(self) -> Family:
+        return family_named(self.name)
+
+    @property
+    def description(self) -> str:
+        """What kind of model this is, for the middle of a sentence."""
+        return self.family.description
+
+    @property
+    def has_overload(self) -> bool:
+        """Whether showing more can lower the purchase rate under this fit."""
+        return False
 
     @property
     def catalog(self) -> dict[str, list[Any]] | None:
@@ -103,8 +121,11 @@ class Fit(ABC):
     def _checked(log: object) -> ChoiceLog:
         if not isinstance(log, ChoiceLog):
             raise InputError(
-                f"predict takes a ChoiceLog, not {type(log).__name__}; make one with read_log, "
-                "passing chosen=None if there are no outcomes"
+                say(
+                    "predict takes a ChoiceLog, not {}; make one with read_log, passing "
+                    "`chosen=None` if there are no outcomes",
+                    type(log).__name__,
+                )
             )
         return log
 
@@ -121,23 +142,90 @@ class Fit(ABC):
         return rows
 
     @abstractmethod
-    def model(self, catalog: object = None) -> ChoiceModel:
-        """The choice model for the products of `catalog`, in its order, or for those of the log."""
+    def model(
+        self, catalog: object = None, *, context: Mapping[str, object] | None = None
+    ) -> ChoiceModel:
+        """The choice model for the products of `catalog`, in its order, or for those of the log.
 
-    @abstractmethod
+        `context` has the values of the formula's columns that describe the visit.
+        """
+
+    def _check_context(self, context: Mapping[str, object] | None) -> None:
+        if context and self.formula is None:
+            raise InputError(say("`context=` is for a fit with a formula, and this one has none"))
+
     def _payload(self) -> Payload:
         """The subclass's own fields of a saved file."""
+        return {}
+
+    @classmethod
+    def _restored(cls, payload: Payload, **common: Any) -> Self:
+        """The fit in a saved file, none of which is trusted. `common` is for `Fit.__init__`."""
+        return cls(**common)
 
     def std_errors(self, kind: str = "hessian", cluster: Any = None) -> dict[str, float]:
-        """The standard error of each of `params`, for the models that have them."""
-        raise InputError(
-            f'standard errors are for "mnl" and "gmnl"; the parameters of {self.name!r} are not '
-            "identified one by one. Judge it by compare()"
-        )
+        """The standard error of each of `params`; infinite for one that the log says nothing of.
+
+        Args:
+            kind: "hessian" trusts the model, and "robust" only that visits are independent.
+            cluster: A column, or one label a visit. Visits with the same label, such as those of
+                one customer, may then depend on each other. It implies "robust".
+        """
+        if self._errors is None:
+            raise InputError(
+                Message(
+                    f"standard errors are for {first_few(family_names(lambda f: f.has_errors))}; ",
+                    f"the parameters of {self.name!r} are not identified one by one. Judge it by ",
+                    Mention("compare()", "compare()"),
+                )
+            )
+        one_of(kind, "kind", ("hessian", "robust"))
+        if cluster is not None:
+            return self._by_name(self._errors.clustered(cluster))
+        return self._by_name(self._errors.robust if kind == "robust" else self._errors.hessian)
+
+    def _by_name(self, values: Floats) -> dict[str, float]:
+        return dict(zip(self._params, values.tolist(), strict=True))
+
+    def intervals(
+        self, level: float = 0.95, *, kind: str = "hessian", cluster: Any = None
+    ) -> dict[str, tuple[float, float]]:
+        """Wald intervals from `std_errors`, cut to the range that each parameter can take."""
+        if not 0 < real_number(level, "level") < 1:
+            raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
+        return self._intervals(self.std_errors(kind, cluster), level)
+
+    def _intervals(self, errors: dict[str, float], level: float) -> dict[str, tuple[float, float]]:
+        reach = -NormalDist().inv_cdf((1 - level) / 2)
+        bounds = {parameter.name: (0.0, parameter.high) for parameter in self._bounded}
+        intervals = {}
+        for term, error in errors.items():
+            value, (low, high) = self._params[term], bounds.get(term, (-math.inf, math.inf))
+            intervals[term] = max(value - reach * error, low), min(value + reach * error, high)
+        return intervals
 
     def save(self, path: FilePath) -> None:
         """Write the fit as JSON, for `load`. The log's visits are not in the file."""
-        save_document(path, "fit", self._shared_fields() | self._payload())
+        save_document(path, "fit", self._saved_form())
+
+    def _saved_form(self) -> Payload:
+        errors = {} if self._errors is None else errors_payload(self._errors)
+        log = {"product_column": self.product_column, "outside": self.outside}
+        return self._shared_fields() | log | errors | self._payload()
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        if self.name not in FAMILIES or FAMILIES[self.name].result is not type(self):
+            return super().__reduce_ex__(protocol)
+        return pickled(type(self), self._saved_form(), self._public(vars(self)))
+
+    def _public(self, state: Payload) -> Payload:
+        """The attributes that are neither private nor cached, which the user's own are among."""
+        return {k: v for k, v in state.items() if k[0] != "_" and not hasattr(type(self), k)}
+
+    def __setstate__(self, state: Payload) -> None:
+        if "_errors" not in state:
+            state = vars(self._from_payload(payload_of_old_pickle(state))) | self._public(state)
+        vars(self).update(state)
 
     def _shared_fields(self) -> Payload:
         return {
@@ -152,34 +240,52 @@ class Fit(ABC):
             "n_parameters": self.n_parameters,
         }
 
-    @staticmethod
-    def _common(payload: Payload) -> dict[str, Any]:
-        """The arguments of `Fit.__init__` in a saved file, checked."""
+    @classmethod
+    def _from_payload(cls, payload: Payload) -> Self:
         formula, converged = payload["formula"], payload["converged"]
         if not isinstance(formula, str | None) or not isinstance(converged, bool):
             raise InputError("formula must be text or null, and converged true or false")
+        if not isinstance(product_column := payload["product_column"], str):
+            raise InputError("product_column must be text")
         counts = ("iterations", "n_visits", "n_parameters")
-        return {
-            "name": payload["model"],
-            "formula": formula,
-            "params": {term: real_number(x, term) for term, x in payload["params"].items()},
-            "log_likelihood": real_number(payload["log_likelihood"], "log_likelihood"),
-            "converged": converged,
-            "total_weight": real_number(payload["total_weight"], "total_weight", low=1e-300),
+        has_errors = family_named(payload["model"]).has_errors
+        return cls._restored(
+            payload,
+            name=payload["model"],
+            formula=formula,
+            params={term: real_number(x, term) for term, x in payload["params"].items()},
+            log_likelihood=real_number(payload["log_likelihood"], "log_likelihood"),
+            converged=converged,
+            total_weight=real_number(payload["total_weight"], "total_weight", low=1e-300),
             **{name: whole_number(payload[name], name, high=2**63) for name in counts},
-        }
+            product_column=product_column,
+            outside=decode_labels([payload["outside"]])[0],
+            errors=SavedErrors.from_payload(payload) if has_errors else None,
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The results as plain values that `json.dumps` takes."""
-        return self._shared_fields() | {"aic": self.aic, "bic": self.bic}
+        found = self._shared_fields() | {"aic": self.aic, "bic": self.bic}
+        if self._errors is not None:
+            errors = finite_or_none(self._errors.hessian)
+            found["std_errors"] = dict(zip(self._params, errors, strict=True))
+        return found
 
     def _details(self) -> list[tuple[str, str]]:
         """Further labelled lines of the summary."""
         return []
 
-    def _estimates(self) -> list[list[str]]:
+    def _estimates(self, kind: str = "hessian", cluster: Any = None) -> list[list[str]]:
         """The summary's table, header first."""
-        return [["term", "estimate"], *([term, f"{x:.5g}"] for term, x in self._params.items())]
+        if self._errors is None and kind == "hessian" and cluster is None:
+            return [["term", "estimate"], *([t, f"{x:.5g}"] for t, x in self._params.items())]
+        errors = self.std_errors(kind, cluster)
+        intervals = self._intervals(errors, 0.95)
+        which = "clustered" if cluster is not None else "robust" if kind == "robust" else "std."
+        rows = [["term", "estimate", f"{which} error", "95% low", "95% high"]]
+        for term, value in self._params.items():
+            rows.append([term, *(f"{x:.5g}" for x in (value, errors[term], *intervals[term]))])
+        return rows
 
     def _facts(self) -> list[tuple[str, str]]:
         visits = f"{self.n_visits:,}"
@@ -194,7 +300,7 @@ class Fit(ABC):
             *self._details(),
         ]
 
-    def _layout(self, table: list[list[str]]) -> tuple[list[str], list[str], list[list[str]]]:
+    def _display(self, table: list[list[str]]) -> tuple[list[str], list[str], list[list[str]]]:
         """The lines above the table, its header, and as many of its rows as are worth showing."""
         facts, (header, *rows) = self._facts(), table
         margin = max(len(label) for label, _ in facts)
@@ -204,16 +310,13 @@ class Fit(ABC):
         notes = [f"{label + ':':<{margin + 1}} {label_text(text)}" for label, text in facts]
         return notes, header, [[label_text(term), *cells] for term, *cells in rows]
 
-    def _text(self, table: list[list[str]]) -> str:
-        notes, header, rows = self._layout(table)
-        return "\n".join([_TITLES[self.name], *notes, "", text_table(header, rows)])
-
-    def summary(self) -> str:
-        """The fit and its estimates, as text to print."""
-        return self._text(self._estimates())
+    def summary(self, kind: str = "hessian", cluster: Any = None) -> str:
+        """The fit and its estimates as text, with errors as `std_errors` takes these arguments."""
+        notes, header, rows = self._display(self._estimates(kind, cluster))
+        return "\n".join([self.family.title, *notes, "", text_table(header, rows)])
 
     def _repr_html_(self) -> str:
-        return html_table(_TITLES[self.name], *self._layout(self._estimates()))
+        return html_table(self.family.title, *self._display(self._estimates()))
 
     def __repr__(self) -> str:
         return (

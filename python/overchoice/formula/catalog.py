@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from overchoice._labels import LabelIndex, first_few, plain
-from overchoice._storage import Payload, decode_labels, encode_labels
+from overchoice._messages import Mention, say
+from overchoice._storage import Payload, decode_labels
 from overchoice.data.columns import find_column, match_column
 from overchoice.data.log import ChoiceLog
 from overchoice.data.reading import read_catalog
@@ -19,9 +20,6 @@ from overchoice.errors import InputError
 from overchoice.formula.columns import Categories, Column, Table, column_of, in_order
 from overchoice.formula.offers import Offers, catalog_table, names_product
 from overchoice.formula.terms import Formula
-
-if TYPE_CHECKING:
-    from overchoice.formula.encoding import Encoding
 
 MAX_KNOWN_PRODUCTS = 250_000
 """A fit remembers the features of this many products. With more, `model()` needs a catalog."""
@@ -37,12 +35,7 @@ class KnownProducts:
     columns: dict[str, list[Any]]
 
     @classmethod
-    def of(cls, log: ChoiceLog, encoding: Encoding) -> KnownProducts:
-        return cls.beside(log, Offers.of(log, encoding.formula), encoding.formula)
-
-    @classmethod
-    def beside(cls, log: ChoiceLog, offers: Offers, formula: Formula) -> KnownProducts:
-        """For a log whose `offers` have been taken already."""
+    def of(cls, log: ChoiceLog, offers: Offers, formula: Formula) -> KnownProducts:
         is_offered = np.zeros(log.n_products, dtype=bool)
         for codes in np.split(log.product_codes, [_FIRST_ROWS, 16 * _FIRST_ROWS]):
             if not is_offered.all():
@@ -98,15 +91,21 @@ class KnownProducts:
         """The formula's columns for these products; `context` sets some for all of them."""
         if not self.labels:
             raise InputError(
-                f"the log has more than {MAX_KNOWN_PRODUCTS:,} products; pass a catalog of those "
-                "to choose from"
+                say(
+                    "the log has more than {:,} products; pass those to choose from as `catalog=`",
+                    MAX_KNOWN_PRODUCTS,
+                )
             )
         count, fixed = len(self.labels), _settings(formula, context)
         if varying := [name for name in self.varying(formula) if name not in fixed]:
             raise InputError(
-                f"in the log, a product's {first_few(varying)} varies from visit to visit, so the "
-                "model needs a catalog: a table with one row a product, and the columns "
-                f"{first_few([formula.product_column, *varying], limit=20)}"
+                say(
+                    "in the log, a product's {} varies from visit to visit, so the model needs {}: "
+                    "a table with one row a product, and the columns {}",
+                    first_few(varying),
+                    Mention("catalog", "a catalog"),
+                    first_few([formula.product_column, *varying], limit=20),
+                )
             )
         values = self.columns | {name: [value] * count for name, value in fixed.items()}
         products = Categories(np.arange(count, dtype=np.int32), self.labels)
@@ -117,7 +116,7 @@ class KnownProducts:
         return Table(columns, count, "product", self.labels)
 
     def payload(self) -> Payload:
-        return {"labels": encode_labels(self.labels or ()), "columns": self.columns}
+        return {"labels": list(self.labels or ()), "columns": self.columns}
 
     @classmethod
     def from_payload(cls, payload: Payload) -> KnownProducts:
@@ -159,7 +158,7 @@ def _settings(formula: Formula, context: Mapping[str, object] | None) -> dict[st
     if context is None:
         return {}
     if not isinstance(context, Mapping):
-        raise InputError(f"context must map columns to values, not {context!r}")
+        raise InputError(say("`context` must map columns to values, not {!r}", context))
     names = [name for name in formula.columns if not names_product(formula, name)]
     settings = {find_column(names, name): plain(value) for name, value in context.items()}
     for name, value in settings.items():

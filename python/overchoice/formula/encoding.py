@@ -13,7 +13,7 @@ import numpy as np
 
 from overchoice._arrays import Codes, Floats, Ints, float_array
 from overchoice._labels import LabelIndex, first_few
-from overchoice._storage import Payload, decode_labels, encode_labels
+from overchoice._storage import Payload, decode_labels
 from overchoice.data.log import ChoiceLog
 from overchoice.data.partitioned.backends import Parts
 from overchoice.errors import InputError
@@ -205,7 +205,7 @@ class Encoding:
         return {
             "formula": self.formula.text,
             "product_column": self.formula.product_column,
-            "levels": {text: encode_labels(levels) for text, levels in self.levels.items()},
+            "levels": {text: list(levels) for text, levels in self.levels.items()},
             "states": self.states,
             "outside_factors": self.outside,
             "intercept": self.intercept,

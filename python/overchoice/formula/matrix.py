@@ -1,15 +1,13 @@
-"""A formula's columns on some rows, and the visits that the compiled likelihood reads."""
+"""A formula's columns on some rows, and the visits that a likelihood reads."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from overchoice._arrays import Codes, Floats, Ints
-from overchoice._core import logit
 from overchoice.data.log import gather_ranges
 from overchoice.formula.columns import Numbers
 from overchoice.formula.offers import Visits
@@ -65,24 +63,9 @@ class Design:
     can_leave: bool
     """False conditions on a purchase."""
 
-    @cached_property
-    def likelihood(self) -> logit.Likelihood:
-        return logit.Likelihood(
-            self.visits.offsets,
-            self.visits.choices,
-            self.visits.weights,
-            [[] if column is None else column.chunks for column in self.features.dense],
-            self.features.sparse,
-            self.features.sparse_width,
-            self.can_leave,
-        )
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "likelihood"}
-
-    def take(self, picked: Ints) -> Design:
+    def take(self, picked: Ints) -> Self:
         """The visits at these increasing positions."""
         rows, offsets = gather_ranges(self.visits.offsets, picked)
         weights = None if self.visits.weights is None else self.visits.weights[picked]
         visits = Visits(offsets, self.visits.choices[picked], weights)
-        return Design(visits, self.features.take(rows), self.can_leave)
+        return replace(self, visits=visits, features=self.features.take(rows))

@@ -10,6 +10,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
+from overchoice._messages import say
 from overchoice.errors import InputError
 from overchoice.formula.expressions import Factor, Lookup
 
@@ -46,7 +47,7 @@ class Formula:
             factors = {product_column: Factor.lookup(product_column)}
             return cls(None, product_column, factors, ((product_column,),))
         if not isinstance(text, str) or not text.strip():
-            raise InputError(f'formula must be text such as "price + rating", not {text!r}')
+            raise InputError(say('`formula` must be text such as "price + rating", not {!r}', text))
         if len(text) > MAX_FORMULA_LENGTH:
             raise InputError(f"the formula is longer than {MAX_FORMULA_LENGTH:,} characters")
         text = re.sub(rf"^\s*({re.escape(outcome or '')})?\s*~\s*", "", text)

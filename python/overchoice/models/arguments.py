@@ -14,27 +14,27 @@ from overchoice.errors import DataWarning, InputError
 from overchoice.models.limits import MAX_PRICE
 
 
-def offered_masks(offered: Any, labels: LabelIndex) -> Bools:
+def offered_masks(offered: Any, labels: LabelIndex, name: str = "offered") -> Bools:
     """One mask, or a 2-D batch of them."""
     n = len(labels.labels)
     if np.ma.is_masked(offered):
-        raise InputError("offered has masked entries; fill them with True or False")
+        raise InputError(f"{name} has masked entries; fill them with True or False")
     if isinstance(offered, Mapping):
-        raise InputError("offered must be a boolean mask or a collection of labels, not a mapping")
+        raise InputError(f"{name} must be a boolean mask or a collection of labels, not a mapping")
     if hasattr(offered, "toarray"):
         offered = offered.toarray()
-    array = _as_array(offered, labels)
+    array = _as_array(offered, labels, name)
     if array is None or (array.ndim <= 1 and array.dtype != np.bool_):
-        return _mask_of_labels(offered, labels)
+        return _mask_of_labels(offered, labels, name)
     if array.ndim not in (1, 2) or array.shape[-1] != n:
         raise InputError(
-            f"offered has shape {array.shape}, but a mask has one entry for each of the "
+            f"{name} has shape {array.shape}, but a mask has one entry for each of the "
             f"{n:,} products, and a batch one such mask a row"
         )
     if array.dtype != np.bool_:
         if array.dtype.kind not in "iufO":
             raise InputError("a batch of assortments must be boolean masks; build each with mask()")
-        refuse_entries((array != 0) & (array != 1), array, "offered", "must be True or False")
+        refuse_entries((array != 0) & (array != 1), array, name, "must be True or False")
     masks = np.ascontiguousarray(array, dtype=np.bool_)
     if hasattr(offered, "columns"):  # A frame whose columns are the products, in any order.
         found = labels.find(offered.columns)
@@ -51,7 +51,7 @@ def _is_permutation(positions: Any) -> bool:
     return np.array_equal(np.sort(positions), np.arange(len(positions)))
 
 
-def _as_array(offered: Any, labels: LabelIndex) -> Any:
+def _as_array(offered: Any, labels: LabelIndex, name: str) -> Any:
     """`offered` as an array, or None where it can only be labels."""
     if isinstance(offered, list | tuple):
         first = offered[0] if offered else None
@@ -66,7 +66,7 @@ def _as_array(offered: Any, labels: LabelIndex) -> Any:
         array = np.asarray(offered)
     except ValueError:
         raise InputError(
-            "the rows of offered differ in length; a batch is one boolean mask a row, "
+            f"the rows of {name} differ in length; a batch is one boolean mask a row, "
             "and mask() builds one from labels"
         ) from None
     if array.dtype == object and array.size and all(type(v) is bool for v in array.flat):
@@ -74,15 +74,15 @@ def _as_array(offered: Any, labels: LabelIndex) -> Any:
     return array
 
 
-def _mask_of_labels(offered: Any, labels: LabelIndex) -> Bools:
-    wanted = label_list(offered, "offered")
+def _mask_of_labels(offered: Any, labels: LabelIndex, name: str) -> Bools:
+    wanted = label_list(offered, name)
     n = len(labels.labels)
     # 0s and 1s, one a product, are a mask unless they are also two distinct labels.
     zeros_and_ones = len(wanted) == n and set(wanted) <= {0, 1}
     if zeros_and_ones and (len(set(wanted)) < n or (labels.find(wanted) < 0).any()):
         return np.array(wanted, dtype=np.bool_)
     mask = np.zeros(n, dtype=np.bool_)
-    mask[labels.positions(wanted, "offered")] = True
+    mask[labels.positions(wanted, name)] = True
     return mask
 
 

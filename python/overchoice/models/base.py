@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+import inspect
+from abc import ABC
 from collections.abc import Hashable
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,10 +21,12 @@ from overchoice._arrays import (
 )
 from overchoice._core import models as core_models
 from overchoice._labels import LabelIndex, first_few
-from overchoice._storage import FilePath, save_document
+from overchoice._storage import FilePath, Payload, decode_labels, pickled, save_document
 from overchoice.data.log import ChoiceLog
 from overchoice.errors import InputError
 from overchoice.models.arguments import offered_masks, price_vector
+from overchoice.models.interpreted import Interpreted
+from overchoice.registry import FAMILIES, Family
 
 _SIMULATED_CELLS_AT_ONCE = 1 << 22
 
@@ -49,7 +52,7 @@ class ObservedRange:
 
 
 class ChoiceModel(ABC):
-    """The base of the three models.
+    """The base of every model. One of your own implements `_probabilities`.
 
     Wherever a method takes `offered`, that is a boolean mask with one entry a product, a 2-D batch
     with one such mask a row, or a collection of labels. One assortment gives one answer, and a
@@ -62,8 +65,13 @@ class ChoiceModel(ABC):
     """The range of assortments in the log that the model was fitted to, if it was."""
 
     def __init__(
-        self, n_products: int, products: Any, observed: ObservedRange | None, **parameters: Any
+        self,
+        n_products: int,
+        products: Any = None,
+        observed: ObservedRange | None = None,
+        **parameters: Any,
     ) -> None:
+        """`parameters` become attributes."""
         if products is None:
             labels = LabelIndex(range(n_products))
         elif isinstance(products, set | frozenset):
@@ -79,14 +87,36 @@ class ChoiceModel(ABC):
             raise InputError(f"observed must be an ObservedRange or None, not {observed!r}")
         vars(self).update(parameters, n_products=n_products, labels=labels, observed=observed)
 
-    @property
-    @abstractmethod
-    def core(self) -> core_models.ChoiceModel:
-        """The compiled model. For the package's own solvers; not part of the stable API."""
+    @classmethod
+    def _family(cls) -> Family | None:
+        """The family whose solver and saved form hold for this class, if there is one."""
+        for kind in cls.__mro__:
+            family = next((family for family in FAMILIES.values() if family.model is kind), None)
+            # A class that redefines what customers do is no longer its parent's kind of model.
+            if family is not None or "core" in vars(kind):
+                return family
+        return None
 
-    @abstractmethod
-    def _parameters(self) -> dict[str, Any]:
-        """The constructor's arguments, but for `products` and `observed`."""
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "_probabilities" in vars(cls) and "core" not in vars(cls):
+            # Or it would inherit the compiled core of a model that it differs from.
+            cls.core = vars(ChoiceModel)["core"]  # type: ignore[method-assign]
+
+    @property
+    def core(self) -> core_models.ChoiceModel | Interpreted:
+        """The compiled model. For the package's own solvers; not part of the stable API."""
+        return Interpreted(type(self).__name__, self._probabilities)
+
+    def _probabilities(self, offered: Bools) -> Floats:
+        """The chance of buying each product, for a batch with one mask a row."""
+        if type(self).probabilities is ChoiceModel.probabilities:
+            raise NotImplementedError(f"{type(self).__name__} must implement _probabilities")
+        return self.probabilities(offered)
+
+    @classmethod
+    def _parameter_names(cls) -> list[str]:
+        return [p for p in inspect.signature(cls).parameters if p not in ("products", "observed")]
 
     @cached_property
     def products(self) -> tuple[Hashable, ...]:
@@ -156,13 +186,31 @@ class ChoiceModel(ABC):
 
     def save(self, path: FilePath) -> None:
         """Write the model as versioned JSON, which `overchoice.load` restores bit for bit."""
-        from overchoice.models.saving import model_payload
+        save_document(path, "model", self._payload())
 
-        save_document(path, "model", model_payload(self))
+    def _payload(self) -> Payload:
+        if (family := self._family()) is None:
+            raise InputError(
+                f"a {type(self).__name__} cannot be saved, since no family has it as its model; "
+                "give it one with register_family, or pickle it"
+            )
+        return {
+            "type": family.saved_as,
+            "products": list(self.products),
+            "observed": None if self.observed is None else asdict(self.observed),
+            **{name: getattr(self, name) for name in family.model._parameter_names()},
+        }
+
+    @classmethod
+    def _from_payload(cls, payload: Payload) -> Self:
+        observed = None if payload["observed"] is None else ObservedRange(**payload["observed"])
+        parameters = {name: payload[name] for name in cls._parameter_names()}
+        return cls(**parameters, products=decode_labels(payload["products"]), observed=observed)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        arguments = {"products": self.products, "observed": self.observed, **self._parameters()}
-        return partial(type(self), **arguments), ()
+        if (family := self._family()) is not None and family.model is type(self):
+            return pickled(type(self), self._payload(), {})
+        return object.__new__, (type(self),), {k: v for k, v in vars(self).items() if k != "core"}
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"models are immutable; build a new {type(self).__name__}")
@@ -171,6 +219,8 @@ class ChoiceModel(ABC):
         self.__setattr__(name, None)
 
     def __repr__(self) -> str:
-        numbers = (f"{k}={v:.6g}" for k, v in self._parameters().items() if isinstance(v, float))
+        numbers = (f"{k}={v:.6g}" for k, v in vars(self).items() if isinstance(v, float))
         products = first_few(self.labels.labels, self.n_products, limit=4)
-        return f"<{type(self).__name__} of {products}; {', '.join(numbers)}>"
+        return (
+            f"<{type(self).__name__} of {'; '.join(filter(None, [products, ', '.join(numbers)]))}>"
+        )

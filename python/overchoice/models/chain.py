@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from overchoice._arrays import Floats, float_array, frozen, real_number
 from overchoice._core import models as core_models
+from overchoice._storage import Payload
 from overchoice.errors import InputError
 from overchoice.models.base import ChoiceModel, ObservedRange
 from overchoice.models.checks import arrival_vector, row_scales
@@ -100,8 +101,18 @@ class GeneralizedMarkovChain(ChoiceModel):
             )
         return core_models.MarkovChain.dense(self.arrival, matrix, self.alpha)
 
-    def _parameters(self) -> dict[str, Any]:
-        return {"arrival": self.arrival, "transitions": self.transitions, "alpha": self.alpha}
+    def _payload(self) -> Payload:
+        if not self.is_sparse:
+            return super()._payload()
+        found = self.transitions.tocoo()
+        entries = {"row": found.row.tolist(), "column": found.col.tolist(), "value": found.data}
+        return super()._payload() | {"transitions": entries}
+
+    @classmethod
+    def _from_payload(cls, payload: Payload) -> Self:
+        if isinstance(entries := payload["transitions"], dict):
+            payload = payload | {"transitions": _sparse_matrix(entries, len(payload["products"]))}
+        return super()._from_payload(payload)
 
 
 def _check_shape(shape: tuple[int, ...], n: int) -> None:
@@ -147,3 +158,13 @@ def _sparse_transitions(given: Any, n: int) -> Any:
     for part in (matrix.data, matrix.indices, matrix.indptr):
         frozen(part)
     return matrix
+
+
+def _sparse_matrix(entries: Payload, n: int) -> Any:
+    from scipy.sparse import coo_array
+
+    if not all(type(index) is int for name in ("row", "column") for index in entries[name]):
+        raise InputError("the rows and columns of sparse transitions must be whole numbers")
+    rows, columns = (np.array(entries[name], dtype=np.int64) for name in ("row", "column"))
+    values = float_array(entries["value"], "transitions", ndim=1)
+    return coo_array((values, (rows, columns)), shape=(n, n))

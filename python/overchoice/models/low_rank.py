@@ -93,6 +93,3 @@ class LowRankMarkovChain(ChoiceModel):
     @cached_property
     def core(self) -> core_models.LowRankChain:
         return core_models.LowRankChain(self.arrival, self.u, self.v, self.alpha)
-
-    def _parameters(self) -> dict[str, Any]:
-        return {"arrival": self.arrival, "u": self.u, "v": self.v, "alpha": self.alpha}

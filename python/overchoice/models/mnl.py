@@ -140,6 +140,3 @@ class GeneralizedMNL(ChoiceModel):
     @cached_property
     def core(self) -> core_models.GeneralizedMNL:
         return core_models.GeneralizedMNL(self.weights, self.overload, self.never_buy)
-
-    def _parameters(self) -> dict[str, Any]:
-        return {"weights": self.weights, "overload": self.overload, "never_buy": self.never_buy}

@@ -10,6 +10,7 @@ import numpy as np
 
 from overchoice._arrays import Bools, Floats, whole_number
 from overchoice._labels import first_few
+from overchoice._messages import joined, say
 from overchoice._tables import gap_text, html_table, label_text, text_table
 
 Status = Literal["optimal", "within_epsilon", "limit", "heuristic"]
@@ -77,7 +78,7 @@ class Assortment:
         lines = [self._title(), *self._notes()]
         if self.products:
             lines += ["", text_table(_COLUMNS, self._rows(whole_number(max_rows, "max_rows")))]
-        return "\n".join(lines)
+        return joined("\n", lines)
 
     def __repr__(self) -> str:
         return (
@@ -96,14 +97,14 @@ class Assortment:
         reason = {
             "optimal": "no allowed set earns more",
             "within_epsilon": "as close to the bound as was asked",
-            "limit": f"stopped early; a larger {self.limit or 'epsilon'} may close the gap",
-            "heuristic": "found by local search; method='exact' may close the gap",
+            "limit": say("stopped early; a larger `{}` may close the gap", self.limit or "epsilon"),
+            "heuristic": say("found by local search; `method='exact'` may close the gap"),
         }[self.status]
         return [
             f"Revenue {self.revenue:.6g} a customer, "
             f"purchase probability {1 - self.no_purchase_probability:.4g}",
             f"Upper bound {self.upper_bound:.6g}, gap {gap_text(self.gap)}",
-            f"Status {self.status} ({reason}), method {self.method}",
+            say("Status {} ({}), method {}", self.status, reason, self.method),
         ]
 
     def _rows(self, count: int) -> list[tuple[str, ...]]:

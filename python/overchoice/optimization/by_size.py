@@ -10,13 +10,13 @@ import numpy as np
 
 from overchoice._arrays import Floats, Ints, real_number, whole_number
 from overchoice._core.search import OPTIMAL_GAP, relative_gap
+from overchoice._messages import say
 from overchoice._tables import gap_text, html_table, text_table
 from overchoice.errors import InfeasibleError, InputError
 from overchoice.models import ChoiceModel
 from overchoice.optimization.assortment import Assortment
-from overchoice.optimization.progress import ProgressOption, Reporter
+from overchoice.optimization.progress import ProgressOption
 from overchoice.optimization.request import Outcome, Request
-from overchoice.optimization.rules import Rules
 
 _DEFAULT_SIZES = 50
 _TITLE = "Best revenue at each size limit"
@@ -114,32 +114,16 @@ def revenue_by_size(
     The arguments are those of `optimize`. Limits past the number of products are left out, and
     `time_limit` is for the whole call.
     """
-    request = Request(
-        model,
-        prices,
-        method=method,
-        epsilon=epsilon,
-        time_limit=time_limit,
-        memory_limit=memory_limit,
-        threads=threads,
-    )
-    rules = Rules.read(
-        model,
-        max_products=max_products,
-        min_products=min_products,
-        include=include,
-        exclude=exclude,
-        constraints=constraints,
-        memory_limit=request.memory_limit,
-    )
+    request = Request(**locals())
+    rules = request.rules
     smallest = max(1, rules.min_products, rules.n_included)
     largest = rules.max_products
     if max_products is None:
         largest = min(largest, smallest - 1 + _DEFAULT_SIZES)
     if largest < 1:
-        raise InputError("max_products must be at least 1, not 0")
-    with Reporter(progress) as reporter:
-        outcomes = _solve_downward(request, rules, range(largest, smallest - 1, -1), reporter)
+        raise InputError(say("`max_products` must be at least 1, not 0"))
+    with request.reporter as reporter:
+        outcomes = _solve_downward(request, range(largest, smallest - 1, -1))
         result = RevenueBySize(
             sizes=np.arange(largest - len(outcomes) + 1, largest + 1),
             assortments=tuple(map(request.assortment, _carry_upward(outcomes[::-1]))),
@@ -151,9 +135,7 @@ def revenue_by_size(
     return result
 
 
-def _solve_downward(
-    request: Request, rules: Rules, limits: range, reporter: Reporter
-) -> list[Outcome]:
+def _solve_downward(request: Request, limits: range) -> list[Outcome]:
     """A bound holds for every smaller limit, and so does a set until the limit cuts into it."""
     outcomes: list[Outcome] = []
     for done, limit in enumerate(limits):
@@ -163,9 +145,9 @@ def _solve_downward(
             continue
         now = time.perf_counter()
         deadline = now + (request.deadline - now) / (len(limits) - done)
-        reporter.prefix = f"at most {limit}: "
+        request.reporter.prefix = f"at most {limit}: "
         try:
-            outcome = request.solve(replace(rules, max_products=limit), deadline, reporter)
+            outcome = request.solve(replace(request.rules, max_products=limit), deadline)
         except InfeasibleError:
             if not outcomes:
                 raise

@@ -15,6 +15,7 @@ import numpy as np
 from overchoice._arrays import Bools, Floats
 from overchoice._core import rank_one_search
 from overchoice._core.search import OPTIMAL_GAP, Settings
+from overchoice._messages import joined, say
 from overchoice.errors import InfeasibleError
 from overchoice.models import GeneralizedMNL
 from overchoice.optimization.rules import Rules
@@ -40,7 +41,7 @@ def first_allowed_set(rules: Rules, prices: Floats, deadline: float) -> Bools | 
     """None if there was no telling by `deadline`; a solver may then still find a set itself."""
     mask = rules.include.copy()
     if (missing := rules.min_products - rules.n_included) > 0:
-        free = np.flatnonzero(~(rules.include | rules.exclude))
+        free = rules.free
         mask[free[np.argpartition(-prices[free], missing - 1)[:missing]]] = True
     if not len(rules.rows) or rules.core.allows(mask):
         return mask
@@ -65,10 +66,10 @@ def infeasible(rules: Rules) -> InfeasibleError:
 
     names = []
     arguments: list[tuple[str, str, Any]] = [
-        ("include", "include", nothing),
-        ("exclude", "exclude", nothing),
-        ("min_products", f"min_products={rules.min_products}", 0),
-        ("max_products", f"max_products={rules.max_products}", n),
+        ("include", say("`include`"), nothing),
+        ("exclude", say("`exclude`"), nothing),
+        ("min_products", say("`min_products={}`", rules.min_products), 0),
+        ("max_products", say("`max_products={}`", rules.max_products), n),
     ]
     for field, name, unlimited in arguments:
         if not np.array_equal(getattr(rules, field), unlimited):
@@ -86,9 +87,9 @@ def infeasible(rules: Rules) -> InfeasibleError:
     if len(rules.rows) > 8:
         names.append(f"{len(rules.rows) - 8:,} more rows")
     if len(names) == 1:
-        return InfeasibleError(f"no assortment satisfies {names[0]}; loosen it")
-    listed = f"{', '.join(names[:-1])} and {names[-1]}"
-    return InfeasibleError(f"no assortment satisfies {listed} together; loosen one of them")
+        return InfeasibleError(say("no assortment satisfies {}; loosen it", names[0]))
+    listed = say("{} and {}", joined(", ", names[:-1]), names[-1])
+    return InfeasibleError(say("no assortment satisfies {} together; loosen one of them", listed))
 
 
 def _find(rules: Rules, deadline: float) -> Bools | None:

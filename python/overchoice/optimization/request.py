@@ -12,16 +12,18 @@ from typing import Any
 import numpy as np
 
 from overchoice._arrays import Bools, Floats, frozen, one_of, real_number, thread_count
-from overchoice._core.search import OPTIMAL_GAP, Settings, relative_gap
+from overchoice._core.search import OPTIMAL_GAP, relative_gap
+from overchoice._messages import say
 from overchoice.errors import ExtrapolationWarning, InputError
 from overchoice.models import ChoiceModel
 from overchoice.optimization.assortment import Assortment, Status
 from overchoice.optimization.feasibility import first_allowed_set, infeasible
-from overchoice.optimization.progress import Reporter
-from overchoice.optimization.routes import AUTO_SECONDS, METHODS, as_simplest, plan
+from overchoice.optimization.progress import ProgressOption, Reporter
 from overchoice.optimization.rules import Rules
-from overchoice.optimization.solvers.underflow import refuse_leaky_traps
+from overchoice.optimization.solvers.base import METHODS, Effort, Solver
+from overchoice.optimization.solvers.general import GeneralSolver
 
+AUTO_SECONDS = 30.0
 MEMORY_LIMIT = 1 << 30
 # Added to every bound, for the rounding in the sums behind it.
 _ROUNDING = 1e-12
@@ -46,6 +48,8 @@ class Outcome:
 
 
 class Request:
+    """The arguments of `optimize`."""
+
     def __init__(
         self,
         model: ChoiceModel,
@@ -56,6 +60,8 @@ class Request:
         time_limit: float | None,
         memory_limit: int | None,
         threads: int | None,
+        progress: ProgressOption,
+        **rules: Any,
     ) -> None:
         self.started = time.perf_counter()
         if not isinstance(model, ChoiceModel):
@@ -69,12 +75,14 @@ class Request:
         self.deadline = self.started + _read_time_limit(time_limit, self.method)
         self.memory_limit = _read_memory_limit(memory_limit)
         self.threads = thread_count(threads)
-        refuse_leaky_traps(model)
-        self.simplest = as_simplest(model)
+        family = model._family()
+        self.solver: Solver = ((family and family.solver) or GeneralSolver)(model)
+        self.rules = Rules.read(model, **rules, memory_limit=self.memory_limit)
+        self.reporter = Reporter(progress)
 
-    def solve(self, rules: Rules, deadline: float, reporter: Reporter) -> Outcome:
+    def solve(self, rules: Rules, deadline: float) -> Outcome:
         started = time.perf_counter()
-        stages = plan(self.model, self.simplest, self.method, rules, timed=self.timed)
+        stages = self.solver.stages(self.method, rules, timed=self.timed)
         # A customer buys at most one product, which is a bound before any solver has one.
         outcome = Outcome(
             first_allowed_set(rules, self.prices, deadline), max(0.0, float(self.prices.max()))
@@ -82,10 +90,10 @@ class Request:
         for stage in stages:
             outcome.method, outcome.epsilon = stage.method, self.epsilon or stage.epsilon
             seconds = max(0.0, deadline - time.perf_counter())
-            callback = reporter if reporter.active else None
+            callback = self.reporter if self.reporter.active else None
             gap = 1.0 if stage.first_cell_only else outcome.epsilon
-            settings = Settings(gap, seconds, self.memory_limit, outcome.mask, callback)
-            found = stage.solver(stage.model.core, self.prices, rules.core, settings, self.threads)
+            effort = Effort(gap, seconds, self.memory_limit, outcome.mask, callback, self.threads)
+            found = stage.search(self.prices, rules, effort)
             outcome.stop = found.stop
             outcome.nodes += found.nodes
             outcome.bound = min(outcome.bound, found.upper_bound)
@@ -105,11 +113,11 @@ class Request:
         """Scores the set again with the caller's own model, and says what has been proven."""
         mask = outcome.mask
         assert mask is not None
-        core, labels = self.model.core, self.model.labels.labels
+        labels = self.model.labels.labels
         positions = np.flatnonzero(mask)
         prices = self.prices[positions]
-        probabilities = core.probabilities(mask[None], self.threads)[0][positions]
-        revenue = float(core.revenue(mask[None], self.prices, self.threads)[0])
+        probabilities = self.model.probabilities(mask, threads=self.threads)[positions]
+        revenue = float(self.model.revenue(mask, self.prices, threads=self.threads))
         bound = max(revenue, outcome.bound + _ROUNDING * abs(outcome.bound))
         gap = relative_gap(revenue, bound)
         if gap > OPTIMAL_GAP:
@@ -137,9 +145,12 @@ class Request:
     def warn_if_extrapolating(self, answer: Assortment) -> None:
         if facts := self.model.extrapolations(answer.mask):
             warnings.warn(
-                "the best assortment lies outside the range that the model was fitted on: "
-                f"{'; '.join(facts)}. Its revenue is an extrapolation; limit the search with "
-                "min_products or max_products, or try the assortment before relying on it",
+                say(
+                    "the best assortment lies outside the range that the model was fitted on: {}. "
+                    "Its revenue is an extrapolation; limit the search with `min_products` or "
+                    "`max_products`, or try the assortment before relying on it",
+                    "; ".join(facts),
+                ),
                 ExtrapolationWarning,
                 stacklevel=3,
             )
@@ -156,13 +167,19 @@ def _status(gap: float, outcome: Outcome) -> Status:
 def _nothing_found(outcome: Outcome, rules: Rules) -> InputError:
     if outcome.stop != "finished":
         return InputError(
-            f"the search reached its {outcome.stop} before it found any assortment that satisfies "
-            f"the constraints; raise {outcome.stop} or loosen them"
+            say(
+                "the search reached its `{}` before it found any assortment that satisfies the "
+                "constraints; raise `{}` or loosen them",
+                outcome.stop,
+                outcome.stop,
+            )
         )
     if outcome.method == "local" and outcome.bound > -math.inf:
         return InputError(
-            "method='local' found no assortment that satisfies the constraints; method='exact' "
-            "finds one or proves that there is none"
+            say(
+                "`method='local'` found no assortment that satisfies the constraints; "
+                "`method='exact'` finds one or proves that there is none"
+            )
         )
     return infeasible(rules)
 
@@ -172,9 +189,11 @@ def _read_epsilon(epsilon: float | None, method: str) -> float | None:
         return None
     epsilon = real_number(epsilon, "epsilon", low=0)
     if epsilon >= 1:
-        raise InputError(f"epsilon must be under 1, not {epsilon:g}: a gap of 5% is epsilon=0.05")
+        raise InputError(
+            say("`epsilon` must be under 1, not {:g}: a gap of 5% is `epsilon=0.05`", epsilon)
+        )
     if epsilon == 0 and method == "fptas":
-        raise InputError("method='fptas' needs an epsilon above 0; method='exact' takes 0")
+        raise InputError(say("`method='fptas'` needs an epsilon above 0; `method='exact'` takes 0"))
     return max(epsilon, OPTIMAL_GAP)
 
 
@@ -189,4 +208,4 @@ def _read_time_limit(time_limit: float | None, method: str) -> float:
 def _read_memory_limit(memory_limit: int | None) -> int:
     if memory_limit is None:
         return MEMORY_LIMIT
-    return int(real_number(memory_limit, "memory_limit (in bytes)", low=1024, high=2.0**60))
+    return int(real_number(memory_limit, say("`memory_limit` (in bytes)"), low=1024, high=2.0**60))

@@ -10,6 +10,7 @@ import numpy as np
 
 from overchoice._arrays import Floats, float_array
 from overchoice._labels import LabelIndex, first_few
+from overchoice._messages import Mention, Message, say
 from overchoice.errors import InputError
 
 _LARGEST_COEFFICIENT = 1e100
@@ -74,8 +75,12 @@ def read_rows(constraints: Any, products: LabelIndex, memory_limit: int) -> Rows
 
 def _too_many_rows(name: str, count: int) -> InputError:
     return InputError(
-        f"{name} has {count:,} rows, more than memory_limit allows for this many products; "
-        "raise memory_limit or merge rows"
+        say(
+            "{} has {:,} rows, more than `memory_limit` allows for this many products; raise "
+            "`memory_limit` or merge rows",
+            name,
+            count,
+        )
     )
 
 
@@ -93,7 +98,7 @@ def _read_one(constraint: Any, name: str, products: LabelIndex, room: int) -> Ro
     names: Sequence[str] = [name] if count == 1 else [f"row {i} of {name}" for i in range(count)]
     columns = None
     if isinstance(constraint, LabeledConstraint):
-        names = [f"{row} ({name})" for row in constraint.row_names]
+        names = [Message(row, Mention("constraints", f" ({name})")) for row in constraint.row_names]
         name, columns = f"{constraint.name} ({name})", constraint.products
     if columns is None and given.shape[-1] != len(products.labels):
         raise InputError(

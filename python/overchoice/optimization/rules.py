@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from overchoice._arrays import Bools, whole_number
+from overchoice._arrays import Bools, Ints, whole_number
 from overchoice._core import search
 from overchoice._labels import LabelIndex, first_few, label_list
+from overchoice._messages import Message, say
 from overchoice.errors import InfeasibleError, InputError
 from overchoice.models import ChoiceModel
 from overchoice.optimization.rows import Rows, read_rows
@@ -63,31 +64,48 @@ class Rules:
     def n_free(self) -> int:
         return len(self.include) - self.n_included - int(np.count_nonzero(self.exclude))
 
+    @cached_property
+    def free(self) -> Ints:
+        """The positions of the products that are neither included nor excluded."""
+        return np.flatnonzero(~(self.include | self.exclude))
+
     def _check_sizes(self, labels: LabelIndex) -> None:
         if (both := self.include & self.exclude).any():
             culprits = first_few(labels.labels[j] for j in np.flatnonzero(both).tolist())
-            raise InfeasibleError(f"include and exclude both name {culprits}")
+            raise InfeasibleError(say("`include` and `exclude` both name {}", culprits))
         available = self.n_included + self.n_free
         if self.min_products > available:
             which = " that exclude leaves" if self.exclude.any() else " that the model has"
             raise InfeasibleError(
-                f"min_products={self.min_products} is more than the {available:,} products{which}"
+                say(
+                    "`min_products={}` is more than the {:,} products{}",
+                    self.min_products,
+                    available,
+                    which,
+                )
             )
         if self.min_products > self.max_products:
             raise InfeasibleError(
-                f"min_products={self.min_products} is more than max_products={self.max_products}"
+                say(
+                    "`min_products={}` is more than `max_products={}`",
+                    self.min_products,
+                    self.max_products,
+                )
             )
         if self.n_included > self.max_products:
             raise InfeasibleError(
-                f"include names {self.n_included:,} products, more than "
-                f"max_products={self.max_products}"
+                say(
+                    "`include` names {:,} products, more than `max_products={}`",
+                    self.n_included,
+                    self.max_products,
+                )
             )
 
     def _without_idle_rows(self) -> Rules:
         """Drop the rows that every set satisfies, and refuse one that none can."""
         rows = self.rows
         forced = rows.matrix[:, self.include].sum(axis=1)
-        free = rows.matrix[:, ~(self.include | self.exclude)]
+        free = rows.matrix[:, self.free]
         least = forced + np.minimum(free, 0).sum(axis=1)
         most = forced + np.maximum(free, 0).sum(axis=1)
         possible = (rows.lower < np.inf) & (rows.upper > -np.inf)
@@ -96,11 +114,18 @@ class Rules:
             possible = (lower <= np.minimum(most, upper)) & (least <= upper)
         if not possible.all():
             r = int(possible.argmin())
-            given = " given include and exclude," if self.n_free < len(self.include) else ""
+            given = (
+                say(" given `include` and `exclude`,") if self.n_free < len(self.include) else ""
+            )
             raise InfeasibleError(
-                f"no assortment satisfies {rows.names[r]}: it asks for a total from "
-                f"{rows.lower[r]:g} to {rows.upper[r]:g}, and{given} none of the totals from "
-                f"{least[r]:g} to {most[r]:g} that sets can have is one"
+                Message(
+                    "no assortment satisfies ",
+                    rows.names[r],
+                    f": it asks for a total from {rows.lower[r]:g} to {rows.upper[r]:g}, and",
+                    given,
+                    f" none of the totals from {least[r]:g} to {most[r]:g} that sets can have ",
+                    "is one",
+                )
             )
         return replace(self, rows=rows.take(np.flatnonzero((least < lower) | (most > upper))))
 

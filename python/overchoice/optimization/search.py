@@ -6,9 +6,8 @@ from typing import Any
 
 from overchoice.models import ChoiceModel
 from overchoice.optimization.assortment import Assortment
-from overchoice.optimization.progress import ProgressOption, Reporter
+from overchoice.optimization.progress import ProgressOption
 from overchoice.optimization.request import Request
-from overchoice.optimization.rules import Rules
 
 
 def optimize(
@@ -30,7 +29,7 @@ def optimize(
     """The set of products that earns most, with a proven bound on what any allowed set earns.
 
     Args:
-        model: Any of the three models. A chain that is exactly rank one gets the rank-one solver.
+        model: Any `ChoiceModel`. A chain that is exactly rank one gets the rank-one solver.
         prices: An array in the model's order, or a mapping or Series matched by label. Margins may
             be zero or negative. None maximizes the purchase probability.
         max_products: The most products to offer.
@@ -61,26 +60,9 @@ def optimize(
     Warns:
         ExtrapolationWarning: The answer is unlike any assortment that the model was fitted on.
     """
-    request = Request(
-        model,
-        prices,
-        method=method,
-        epsilon=epsilon,
-        time_limit=time_limit,
-        memory_limit=memory_limit,
-        threads=threads,
-    )
-    rules = Rules.read(
-        model,
-        max_products=max_products,
-        min_products=min_products,
-        include=include,
-        exclude=exclude,
-        constraints=constraints,
-        memory_limit=request.memory_limit,
-    )
-    with Reporter(progress) as reporter:
-        answer = request.assortment(request.solve(rules, request.deadline, reporter))
+    request = Request(**locals())
+    with request.reporter as reporter:
+        answer = request.assortment(request.solve(request.rules, request.deadline))
         reporter(answer.revenue, answer.upper_bound, answer.nodes, last=True)
     request.warn_if_extrapolating(answer)
     return answer

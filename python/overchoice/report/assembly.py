@@ -7,23 +7,24 @@ import inspect
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from overchoice import estimation
+from overchoice import assessment, estimation
 from overchoice._labels import first_few
+from overchoice._messages import Mention, say
 from overchoice._storage import FilePath, write_atomic
+from overchoice.assessment.diagnosis import BASELINE, Diagnosis
 from overchoice.data import ChoiceLog, read_catalog, read_log
 from overchoice.data.columns import match_column
 from overchoice.decisions.arguments import expect, one_mask
-from overchoice.decisions.evaluation import Evaluation, Sales, evaluate
+from overchoice.decisions.evaluation import Sales, evaluate
 from overchoice.errors import DataWarning, InputError
 from overchoice.estimation import Fit
 from overchoice.estimation.quiet import quietly
 from overchoice.models import ChoiceModel
 from overchoice.optimization import Assortment, RevenueBySize, optimize, revenue_by_size
-
-if TYPE_CHECKING:
-    from overchoice.assessment import Diagnosis
+from overchoice.report.contents import Contents
+from overchoice.report.page import advice, outlook, render
 
 DEFAULT_TITLE = "Which products should we show?"
 
@@ -37,65 +38,19 @@ _FORECASTS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Report:
+class Report(Contents):
     """A recommended assortment and the case for it. `save` writes it as one HTML page."""
-
-    title: str
-    simulated: bool
-    diagnosis: Diagnosis
-    fit: Fit
-    """The fit that the recommendation, and every figure not said to be the MNL's, comes from."""
-    assortment: Assortment
-    evaluation: Evaluation
-    """The recommendation against today's assortment, or the whole catalog if none was given."""
-    has_current: bool
-    has_prices: bool
-    mnl: Sales
-    """The assortment that the plain MNL would pick, as `fit` expects it to sell."""
-    mnl_revenues: dict[str, float]
-    """What the plain MNL expects of the "recommended", "current" and "mnl" assortments."""
-    by_size: RevenueBySize | None
-    """None if the recommendation is empty, or has more than 100 products."""
-    rules: tuple[str, ...]
-    """The constraints, in words."""
-    warnings: tuple[str, ...]
-    """What is doubtful about this recommendation in particular. The page leads with these."""
-    caveats: tuple[str, ...]
-    """What to bear in mind about any."""
-
-    @property
-    def verdict(self) -> str:
-        return self.diagnosis.verdict
 
     def to_html(self) -> str:
         """The page. It has no script, and refers to no other file."""
-        from overchoice.report.page import render
-
         return render(self)
 
     def save(self, path: FilePath) -> None:
         """Write the page. Without matplotlib it has no pictures, and says so."""
         write_atomic(path, self.to_html())
 
-    def to_dict(self) -> dict[str, Any]:
-        """The findings as plain Python values, keyed by attribute name."""
-        parts = ("diagnosis", "fit", "assortment", "evaluation", "mnl", "by_size")
-        return {
-            "verdict": self.verdict,
-            "simulated": self.simulated,
-            **{name: (part := getattr(self, name)) and part.to_dict() for name in parts},
-            "has_current": self.has_current,
-            "has_prices": self.has_prices,
-            "mnl_revenues": self.mnl_revenues,
-            "rules": list(self.rules),
-            "warnings": list(self.warnings),
-            "caveats": list(self.caveats),
-        }
-
     def summary(self) -> str:
         """The recommendation and the verdict, in a few lines."""
-        from overchoice.report.page import advice, outlook
-
         origin = ["The log is simulated."] if self.simulated else []
         return "\n".join(
             [advice(self), outlook(self), self.diagnosis.headline, *origin, *self.warnings]
@@ -147,7 +102,6 @@ def make_report(
     Warns:
         OverchoiceWarning: As `Fit.model` and `optimize` do. The page repeats it.
     """
-    from overchoice.assessment import diagnose
 
     if unknown := search.keys() - inspect.signature(optimize).parameters.keys():
         raise InputError(f"make_report has no option {first_few(sorted(unknown))}")
@@ -161,15 +115,15 @@ def make_report(
 
     announce("testing for overload")
     fitting: dict[str, Any] = {"formula": formula, "ridge": ridge, "threads": threads}
-    diagnosis = diagnose(visits, **fitting)
+    diagnosis = assessment.diagnose(visits, **fitting)
     with quietly():
-        plain = diagnosis.fits.get("mnl") or estimation.fit(visits, "mnl", **fitting)
-    fit = fit or _fit_for(diagnosis) or plain
+        plain = diagnosis.fits.get(BASELINE) or estimation.fit(visits, BASELINE, **fitting)
+    fit = fit or diagnosis.favored or plain
 
     announce("finding the best assortment")
     search |= {"threads": threads, "progress": False}
     with warnings.catch_warnings(record=True, action="always") as raised:
-        model = model_of(fit, catalog, context)
+        model = fit.model(catalog, context=context)
         values = model.price_vector(_prices(prices, catalog, visits.product_column, model))
         today = one_mask(
             model, [True] * model.n_products if current is None else current, "current"
@@ -181,7 +135,7 @@ def make_report(
     announce("comparing it with the others")
     with quietly():
         evaluation = evaluate(model, today, best, values, threads=threads)
-        usual = model_of(plain, catalog, context)
+        usual = plain.model(catalog, context=context)
         usual_prices = dict(zip(model.products, values, strict=True))
         usual_best = best if fit is plain else optimize(usual, usual_prices, **search)
         curve = _size_curve(model, values, best, search)
@@ -209,25 +163,17 @@ def make_report(
     )
 
 
-def model_of(fit: Any, catalog: object, context: Mapping[str, object] | None) -> ChoiceModel:
-    """`fit.model`, for a fit that may take no context."""
-    if context and fit.formula is None:
-        raise InputError("context= is for a fit with a formula, and this one has none")
-    model: ChoiceModel = fit.model(catalog, context=context) if context else fit.model(catalog)
-    return model
-
-
-def _fit_for(diagnosis: Diagnosis) -> Fit | None:
-    family = "mnl" if diagnosis.verdict == "no_overload_seen" else "gmnl"
-    fits = [found for found in diagnosis.fits.values() if found.name == family]
-    return min(fits, key=lambda found: (not found.converged, found.bic), default=None)
-
-
 def _prices(prices: Any, catalog: Any, product: str, model: ChoiceModel) -> Any:
     if not isinstance(prices, str):
         return prices
     if catalog is None:
-        raise InputError(f"prices names a column, {prices!r}, so it needs a catalog")
+        raise InputError(
+            say(
+                "`prices` names a column, {!r}, so it needs {}",
+                prices,
+                Mention("catalog", "a catalog"),
+            )
+        )
     from overchoice.data.catalog import catalog_prices
 
     return catalog_prices(catalog, prices, product=product, products=model.products)
@@ -282,8 +228,7 @@ def _doubts(
 ) -> Iterator[str]:
     if not fit.converged:
         yield "The fit did not converge, so its figures may be far off."
-    overload = fit.params.get("overload", fit.params.get("alpha", 0))
-    if overload > 0 and diagnosis.verdict != "overload":
+    if fit.has_overload and diagnosis.verdict != "overload":
         yield (
             "The model has overload in it, but the log does not confirm overload. Trust a gain "
             "that comes from showing less only if the plain MNL expects it too."

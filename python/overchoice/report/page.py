@@ -8,38 +8,30 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import jinja2
-
 from overchoice._tables import gap_text, label_text
+from overchoice.assessment.diagnosis import BASELINE, CANDIDATES
 from overchoice.data.problems import counted
 from overchoice.decisions.evaluation import relative_change
-from overchoice.estimation import LogitFit
+from overchoice.registry import family_named
 from overchoice.report import plots
+from overchoice.report.contents import Contents
 from overchoice.report.figures import MISSING, have_matplotlib, rendered
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from overchoice.report.assembly import Report
 
 _ROWS_SHOWN = 60
-_MODELS = {
-    "mnl": "the multinomial logit (MNL)",
-    "gmnl": "the generalized MNL, which allows for overload",
-    "feature_chain": "a Markov chain on product features",
-    "low_rank": "a low-rank Markov chain",
-    "chain": "a Markov chain",
-}
 
 
-def advice(report: Report) -> str:
+def advice(report: Contents) -> str:
     size, total = report.assortment.size, len(report.assortment.mask)
     if size == total:
         return "Show every product."
     return f"Show {size:,} of the {counted(total, 'product')}."
 
 
-def outlook(report: Report) -> str:
+def outlook(report: Contents) -> str:
     """What the recommendation is expected to earn, as a sentence."""
     change, amount = report.evaluation, _amount_format(report)
     baseline = "today's assortment" if report.has_current else "the whole catalog"
@@ -54,7 +46,9 @@ def outlook(report: Report) -> str:
     return sentence
 
 
-def render(report: Report) -> str:
+def render(report: Contents) -> str:
+    import jinja2
+
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("overchoice.report"),
         autoescape=True,
@@ -73,15 +67,15 @@ def render(report: Report) -> str:
         measure=_measure(report),
         options=_options(report),
         changes=change.largest_changes(_ROWS_SHOWN),
-        model=_MODELS[fit.name]
-        + (", with a share who never buy" if "never_buy" in fit.params else ""),
-        is_plain_mnl=fit.name == "mnl" and "never_buy" not in fit.params,
+        model=fit.description,
+        is_plain_mnl=fit.description == family_named(BASELINE).description,
+        baseline_fit=report.diagnosis.fits.get(BASELINE),
         pictures=_pictures(report) if have_matplotlib() else {},
         missing=MISSING,
     )
 
 
-def _measure(report: Report) -> str:
+def _measure(report: Contents) -> str:
     return "Revenue per visit" if report.has_prices else "Purchase rate"
 
 
@@ -90,7 +84,7 @@ def _percent(share: float) -> str:
     return f"{share:z.1%}" if abs(share) >= 0.01 or not share else f"{share:z.2%}"
 
 
-def _amount_format(report: Report) -> Callable[..., str]:
+def _amount_format(report: Contents) -> Callable[..., str]:
     """Every amount has the decimals that give the largest revenue four digits."""
     scale = max(abs(report.evaluation.current.revenue), abs(report.assortment.revenue), 1e-9)
     kind, scale = ("f", scale) if report.has_prices else ("%", 10 * scale)
@@ -98,7 +92,7 @@ def _amount_format(report: Report) -> Callable[..., str]:
     return lambda value, sign="": f"{value:{sign}z,.{decimals}{kind}}"
 
 
-def _options(report: Report) -> list[dict[str, Any]]:
+def _options(report: Contents) -> list[dict[str, Any]]:
     """The three assortments that the page sets side by side."""
     current = report.evaluation.current
     rows = {
@@ -120,15 +114,17 @@ def _options(report: Report) -> list[dict[str, Any]]:
     ]
 
 
-def _pictures(report: Report) -> dict[str, str]:
+def _pictures(report: Contents) -> dict[str, str]:
     """Each picture that this report can have, as a data address."""
     fit, curve = report.fit, report.by_size
     used = [name for name, found in report.diagnosis.fits.items() if found is fit]
-    models = dict.fromkeys(["mnl", *(used or ["gmnl"])])
+    models = dict.fromkeys(
+        [BASELINE, *(used or (n for n, (_, share) in CANDIDATES.items() if not share))]
+    )
     pictures = {"rate": _svg(partial(plots.plot_purchase_rate, report.diagnosis, models=models))}
     if curve is not None:
         pictures["size"] = _svg(partial(plots.plot_revenue_by_size, curve))
-    if isinstance(fit, LogitFit):
+    if fit.family.has_errors:
         rows = min(len(fit.params), plots.MAX_TERMS)
         pictures["coefficients"] = _svg(partial(plots.plot_coefficients, fit), rows)
     return pictures

@@ -10,36 +10,26 @@ import numpy as np
 
 from overchoice._arrays import one_of, whole_number
 from overchoice._tables import label_text
+from overchoice.assessment.comparison import Comparison, Score
+from overchoice.assessment.diagnosis import BASELINE, CANDIDATES, Diagnosis
 from overchoice.decisions.arguments import expect
 from overchoice.decisions.evaluation import Evaluation
 from overchoice.decisions.switching import Substitution
 from overchoice.errors import InputError
-from overchoice.estimation import Fit, LogitFit
+from overchoice.estimation import Fit
 from overchoice.optimization import RevenueBySize
+from overchoice.registry import family_named
 from overchoice.report.figures import axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from overchoice.assessment import Comparison, Diagnosis, Score
 
-_MODEL_NAMES = {
-    "mnl": "MNL",
-    "gmnl": "GMNL",
-    "mnl_never_buy": "MNL with never-buyers",
-    "gmnl_never_buy": "GMNL with never-buyers",
-}
 MAX_TERMS = 30
 MAX_PRODUCTS = 12
 
 _INK, _FAINT, _BLUE, _ORANGE = "#1f2933", "#9aa5b1", "#1b6ca8", "#d9730d"
 _SERIES = (_ORANGE, _BLUE, "#18794e", "#8e4ec6", "#b3362b", _INK)
-_FITTED = {
-    "mnl": (_ORANGE, "-"),
-    "gmnl": (_BLUE, "-"),
-    "mnl_never_buy": (_ORANGE, "--"),
-    "gmnl_never_buy": (_BLUE, "--"),
-}
 # Matplotlib would typeset whatever lies between two dollar signs.
 _VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 _LONGEST_LABEL = 32
@@ -52,16 +42,17 @@ def plot_purchase_rate(
 
     `models` picks among `diagnosis.fits`; by default all are drawn.
     """
-    from overchoice.assessment import Diagnosis
 
     expect(diagnosis, "diagnosis", Diagnosis, "diagnose")
     curve = diagnosis.by_size
     wanted = curve.fitted if models is None else [models] if isinstance(models, str) else models
-    names = [one_of(name, "each of models", tuple(_FITTED)) for name in wanted]
+    names = [one_of(name, "each of models", tuple(CANDIDATES)) for name in wanted]
     ax = _styled(ax, "Products shown", "Visits that buy", percent="y", whole="x")
     for name in (name for name in names if name in curve.fitted):
-        color, line = _FITTED[name]
-        ax.plot(curve.size, curve.fitted[name], line, color=color, label=_MODEL_NAMES[name])
+        model, share = CANDIDATES[name]
+        color, label = _SERIES[model != BASELINE], family_named(model).short_title
+        line, label = ("--", f"{label} with never-buyers") if share else ("-", label)
+        ax.plot(curve.size, curve.fitted[name], line, color=color, label=label)
     reach = np.array([curve.observed - curve.low, curve.high - curve.observed])
     style: dict[str, Any] = {"color": _INK, "ecolor": _FAINT, "markersize": 4}
     ax.errorbar(curve.size, curve.observed, reach, fmt="o", label="Observed, 95% interval", **style)
@@ -104,7 +95,7 @@ def plot_coefficients(
     terms, values = list(fit.params), np.array(list(fit.params.values()))
     count = whole_number(max_terms, "max_terms", low=1)
     shown = np.sort(np.argsort(-np.abs(values), kind="stable")[:count])
-    intervals = fit.intervals(kind=kind, cluster=cluster) if isinstance(fit, LogitFit) else None
+    intervals = fit.intervals(kind=kind, cluster=cluster) if fit.family.has_errors else None
     caption = "Estimate" if intervals is None else "Estimate and 95% interval"
     if len(shown) < len(terms):
         caption += f" (the {len(shown)} largest of {len(terms):,})"
@@ -188,7 +179,6 @@ def plot_substitution(
 
 def _scores(comparison: Comparison) -> list[tuple[str, Score, str]]:
     """Each model's label, score and color."""
-    from overchoice.assessment import Comparison
 
     expect(comparison, "comparison", Comparison, "compare")
     # A legend skips a label that starts with an underscore.

@@ -90,3 +90,11 @@ def test_a_free_chain_knows_only_its_products():
         fit.model({"product": [0, 1, 2]})
     with pytest.raises(oc.InputError, match="standard errors"):
         fit.std_errors()
+
+
+def test_a_column_named_fridge_is_not_taken_for_advice_about_a_ridge():
+    frame = small_log().to_frame().with_columns(fridge=0.0)
+    for penalty in (0, 1):
+        with pytest.raises(oc.InputError, match="'fridge' is zero for every offer") as caught:
+            oc.fit(frame, "feature_chain", formula="fridge", penalty=penalty)
+        assert "penalty" not in str(caught.value)

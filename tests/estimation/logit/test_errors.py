@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import overchoice as oc
-from tests.estimation.logs import FORMULA, TRUTH, assert_same_fit, shop, visit_scores
+from tests.estimation.logs import FORMULA, TRUTH, assert_same_fit, shop, visit_scores, visit_terms
 
 
 def values(named):
@@ -85,7 +85,10 @@ def test_the_ridge_is_the_stated_penalty():
     scores = visit_scores(np.append(values(fit.params), [0, 0]), features, log.offsets, log.choices)
     pull = 30 * features.var(axis=0) * values(fit.params)
     np.testing.assert_allclose(scores.sum(axis=0)[:3], pull, atol=1e-6)
-    assert np.log(fit.predict(log)[table["chosen"] == 1]).sum() > fit.log_likelihood
+    unpenalized = visit_terms(
+        np.append(values(fit.params), [0, 0]), features, log.offsets, log.choices
+    )
+    assert fit.log_likelihood == pytest.approx(unpenalized.sum(), rel=1e-12)
 
 
 def test_intervals_keep_to_the_parameter_space():

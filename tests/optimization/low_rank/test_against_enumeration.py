@@ -43,7 +43,9 @@ def test_high_ranks():
 
 @pytest.mark.parametrize(("rank", "alpha"), [(1, 3.0), (2, 1.0), (2, 8.0), (3, 3.0)])
 def test_sizes_at_which_the_box_is_split(rank, alpha):
-    solve_both(typical(17, rank, seed=rank, alpha=alpha))
+    instance = typical(17, rank, seed=rank, alpha=alpha)
+    solve_both(instance)
+    assert min(instance.solve(solver).splits for solver in (exact, fptas)) > 0
 
 
 @pytest.mark.parametrize("seed", range(10))

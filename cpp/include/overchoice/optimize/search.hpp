@@ -36,7 +36,8 @@ struct Solution {
   double revenue = -kInfinity;
   double upper_bound = kInfinity;
   Stop stop = Stop::kFinished;
-  std::int64_t nodes = 0;  ///< nodes, cells or states, as the method counts its work
+  std::int64_t nodes = 0;   ///< nodes, cells or states, as the method counts its work
+  std::int64_t splits = 0;  ///< the cells of a low-rank search whose box was halved
 };
 
 /// (bound − revenue) / max(|bound|, |revenue|): 1 − revenue/bound when both are positive.

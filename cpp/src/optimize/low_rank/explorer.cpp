@@ -160,6 +160,7 @@ void Explorer::program(Cell& cell, const Relaxation::Diagnosis& diagnosis) {
 
 void Explorer::split(Cell& cell, Index side) {
   ++cell.splits;
+  outcome_.split = true;
   Cell other = cell;
   // A flow can span many orders of magnitude, so long sides are halved on a logarithmic scale.
   const double lower = cell.lower[side], upper = cell.upper[side];

@@ -16,6 +16,7 @@ struct Outcome {
   Incumbent incumbent;
   double closed = -kInfinity;  ///< the largest bound of a part that needs no more work
   std::vector<Cell> children;  ///< the rest
+  bool split = false;          ///< whether those are the halves of its box
 };
 
 /// Bounds and divides cells, one at a time. An outcome depends on the cell and the incumbent alone.

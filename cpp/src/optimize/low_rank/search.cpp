@@ -79,7 +79,7 @@ class Search {
       monitor_.report(progress());
     }
     const Progress last = progress();
-    return {incumbent_.mask, last.revenue, last.upper_bound, stop, last.nodes};
+    return {incumbent_.mask, last.revenue, last.upper_bound, stop, last.nodes, splits_};
   }
 
  private:
@@ -113,6 +113,7 @@ class Search {
     for (Outcome& outcome : outcomes) {
       if (outcome.incumbent.revenue > incumbent_.revenue) incumbent_ = std::move(outcome.incumbent);
       closed_ = std::max(closed_, outcome.closed);
+      splits_ += outcome.split;
       for (Cell& child : outcome.children) open_.push(std::move(child));
     }
   }
@@ -130,7 +131,7 @@ class Search {
   OpenCells open_;
   Incumbent incumbent_;
   double closed_ = -kInfinity;
-  std::int64_t explored_ = 0;
+  std::int64_t explored_ = 0, splits_ = 0;
 };
 
 CellBounds cell_bounds(const Problem& problem, const VectorView& lower, const VectorView& upper,

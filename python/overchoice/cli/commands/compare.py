@@ -1,19 +1,21 @@
 """`overchoice compare`."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Annotated, Any
 
 from typer import Option
 
-from overchoice._arrays import one_of
+from overchoice._messages import say
+from overchoice.assessment.cross_validation import DEFAULT_MODELS
 from overchoice.cli import console
-from overchoice.cli.estimators import ChainOptions, LogitOptions
+from overchoice.cli.families import family_options, listed
 from overchoice.cli.groups import Group
 from overchoice.cli.options import FormulaText, Json, Plot, Threads, column, comma_separated, given
 from overchoice.cli.pictures import check_plot, draw
 from overchoice.cli.reading import LogSource
 from overchoice.errors import InputError
-from overchoice.estimation.fitting import CHAINS, LOGITS
+from overchoice.registry import family_named
 from overchoice.report import plot_calibration, plot_roc
 
 EXAMPLES = (
@@ -27,12 +29,12 @@ def compare(
     source: Annotated[LogSource, Group()],
     models: Annotated[
         list[str] | None,
-        Option(
+        lambda: Option(
             "--models",
             "--model",
             metavar="NAMES",
-            help="Any of mnl, gmnl, feature_chain, low_rank and chain, with commas between. The "
-            "first is the baseline. By default mnl,gmnl.",
+            help=f"Any of {listed()}, with commas between. The first is the baseline. By default "
+            f"{','.join(DEFAULT_MODELS)}.",
         ),
     ] = None,
     formula: FormulaText = None,
@@ -44,14 +46,13 @@ def compare(
     plot: Plot = None,
     json: Json = False,
     threads: Threads = None,
-    logit: Annotated[LogitOptions, Group("For mnl and gmnl")],
-    chain: Annotated[ChainOptions, Group("For the chains")],
+    own: Annotated[Any, family_options],
 ) -> None:
     """Score models on visits that they were not fitted to."""
     from overchoice import assessment
 
     check_plot(plot, source.log, source.catalog)
-    candidates = _candidates(comma_separated(models) or list(LOGITS), given(logit), given(chain))
+    candidates = _candidates(comma_separated(models) or DEFAULT_MODELS, given(own))
     log = source.read(formula)
     with console.working("Cross-validating") as news:
         found = assessment.compare(
@@ -68,15 +69,15 @@ def compare(
     console.show_result(found, as_json=json)
 
 
-def _candidates(
-    names: list[str], logit: dict[str, Any], chain: dict[str, Any]
-) -> dict[str, dict[str, Any]]:
+def _candidates(names: Sequence[str], options: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """Each model, with those of the options that it takes."""
     candidates = {}
     for name in names:
-        options = logit if one_of(name, "models", LOGITS + CHAINS) in LOGITS else chain
-        candidates[name] = {k: v for k, v in options.items() if k != "rank" or name == "low_rank"}
-    for option in logit | chain:
-        if not any(option in options for options in candidates.values()):
-            raise InputError(f"{option}= is for none of the models {', '.join(candidates)}")
+        family = family_named(name, "models")
+        candidates[name] = {option: x for option, x in options.items() if family.takes(option)}
+    for option in options:
+        if not any(option in taken for taken in candidates.values()):
+            raise InputError(
+                say("`{}=` is for none of the models {}", option, ", ".join(candidates))
+            )
     return candidates

@@ -11,10 +11,11 @@ from overchoice.cli.options import Json
 from overchoice.data import read_log
 from overchoice.estimation import fit
 from overchoice.optimization import optimize
+from overchoice.registry import family_named
 
 EXAMPLES = ("demo", "demo --visits 50000 --seed 3")
 
-_MODELS = {"mnl": "MNL", "gmnl": "GMNL"}
+_MODELS = ("mnl", "gmnl")
 
 
 def demo(
@@ -70,7 +71,8 @@ def _show(found: dict[str, Any]) -> None:
     from rich.table import Table
 
     results = [found[name] for name in _MODELS]
-    table = Table("", *_MODELS.values(), box=box.SIMPLE_HEAD)
+    titles = [family_named(name).short_title for name in _MODELS]
+    table = Table("", *titles, box=box.SIMPLE_HEAD)
     for heading, cell in (
         ("Log-likelihood", lambda r: f"{r['log_likelihood']:.1f}"),
         ("Overload found", lambda r: f"{r['params'].get('overload', 0):.3g}"),
@@ -92,7 +94,7 @@ def _show(found: dict[str, Any]) -> None:
         "generalized one, GMNL, can. Both were fitted to the log, and each picked an assortment."
     )
     page.print(table)
-    for title, result in zip(_MODELS.values(), results, strict=True):
+    for title, result in zip(titles, results, strict=True):
         page.print(f"{title} shows: {', '.join(result['products'])}\n")
     usual, ours = (result["true_revenue"] for result in results)
     page.print(

@@ -1,5 +1,6 @@
 """`overchoice diagnose`."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Annotated
 
@@ -8,7 +9,7 @@ from overchoice.cli.groups import Group
 from overchoice.cli.options import FormulaText, Json, Plot, Ridge, Threads
 from overchoice.cli.pictures import check_plot, draw
 from overchoice.cli.reading import LogSource
-from overchoice.cli.wording import Wording
+from overchoice.cli.wording import in_options
 from overchoice.report import plot_purchase_rate
 
 EXAMPLES = ('diagnose visits.csv --formula "price + rating" --plot rate.png',)
@@ -31,4 +32,7 @@ def diagnose(
     with console.working("Testing for overload"):
         found = assessment.diagnose(log, formula=formula, ridge=ridge or 0.0, threads=threads)
     draw(plot, partial(plot_purchase_rate, found))
-    console.show_result(found, as_json=json, reword=Wording(vars(source.columns)))
+    if not json:
+        reasons = (in_options(reason, vars(source.columns)) for reason in found.reasons)
+        found = replace(found, reasons=tuple(reasons))
+    console.show_result(found, as_json=json)

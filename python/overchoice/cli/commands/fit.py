@@ -12,7 +12,7 @@ from typer import Option
 from overchoice import estimation
 from overchoice._arrays import one_of
 from overchoice.cli import console, options
-from overchoice.cli.estimators import ChainOptions, LogitOptions
+from overchoice.cli.families import family_options, listed
 from overchoice.cli.groups import Group
 from overchoice.cli.options import (
     FormulaText,
@@ -26,7 +26,7 @@ from overchoice.cli.options import (
 from overchoice.cli.pictures import check_plot, draw
 from overchoice.cli.reading import LogSource
 from overchoice.errors import InputError
-from overchoice.estimation.fitting import CHAINS, LOGITS
+from overchoice.registry import family_named
 from overchoice.report.plots import MAX_TERMS, plot_coefficients
 
 EXAMPLES = (
@@ -53,7 +53,7 @@ class Scale:
 
 
 @dataclass(frozen=True)
-class Errors:
+class ErrorOptions:
     kind: Annotated[
         str | None,
         Option("--kind", "--std-errors", metavar="hessian|robust", help="The standard errors."),
@@ -66,19 +66,13 @@ class Errors:
 def fit(
     *,
     source: Annotated[LogSource, Group()],
-    model: Annotated[
-        str, Option(metavar="NAME", help="mnl, gmnl, feature_chain, low_rank or chain.")
-    ] = "gmnl",
+    model: Annotated[str, lambda: Option(metavar="NAME", help=f"{listed(last='or')}.")] = "gmnl",
     formula: FormulaText = None,
     output: Annotated[str | None, options.output("Save the fit, for the other commands.")] = None,
     plot: Plot = None,
     json: Json = False,
-    logit: Annotated[LogitOptions, Group("For mnl and gmnl")],
-    errors: Annotated[Errors, Group("For mnl and gmnl")],
-    method: Annotated[
-        str, Option(metavar="NAME", help="For gmnl: joint, or the paper's slower alternating.")
-    ] = "joint",
-    chain: Annotated[ChainOptions, Group("For the chains")],
+    own: Annotated[Any, family_options],
+    errors: Annotated[ErrorOptions, lambda: Group(f"For {_with_errors()}")],
     seed: Annotated[
         int | None, Option(metavar="N", help="The seed of a chain's starting points.")
     ] = None,
@@ -91,21 +85,19 @@ def fit(
     check_destination(output, source.log, source.catalog)
     check_plot(plot, output, source.log, source.catalog)
     one_of(errors.kind or "hessian", "kind", ("hessian", "robust"))
-    if one_of(model, "model", LOGITS + CHAINS) in CHAINS and given(errors):
-        raise InputError(f"--kind and --cluster are for mnl and gmnl; {model!r} has no errors")
+    if not family_named(model).has_errors and given(errors):
+        raise InputError(f"--kind and --cluster are for {_with_errors()}; {model!r} has no errors")
     # Errors are computed on demand from the log, so the workers that hold it are needed throughout.
     with _client(scale.scheduler) as client, console.working(f"Fitting {model}"):
-        result: Any = estimation.fit(
+        result = estimation.fit(
             source.source,
             model,
             formula=formula,
-            method=method,
             seed=seed,
             max_iterations=max_iterations,
             client=client,
             **given(scale, but=["scheduler"]),
-            **given(logit),
-            **given(chain),
+            **given(own),
             **source.keywords(),
         )
         if output is not None:
@@ -122,6 +114,10 @@ def fit(
         else:
             text = result.summary(**asked)
     (print if json else console.show)(text)
+
+
+def _with_errors() -> str:
+    return listed(lambda family: family.has_errors)
 
 
 @contextlib.contextmanager

@@ -14,7 +14,7 @@ from overchoice.cli.pictures import check_plot, draw
 from overchoice.cli.search import Search
 from overchoice.cli.shelf import CatalogSource, ModelFile, Price
 from overchoice.cli.tables import check_table_format, sales_columns, write_table
-from overchoice.cli.wording import Wording
+from overchoice.cli.wording import in_options
 from overchoice.errors import InputError
 from overchoice.optimization import Assortment
 from overchoice.report import plot_revenue_by_size
@@ -72,8 +72,7 @@ def optimize(
         return
     if curve:
         console.show(curve.summary() + "\n")
-    notes, blank, table = best.summary(max_rows=_ROWS_SHOWN).partition("\n\n")
-    console.show(Wording(vars(search.effort))(notes) + blank + table)
+    console.show(in_options(best.summary(max_rows=_ROWS_SHOWN), vars(search.effort)))
 
 
 def _is_json(path: str | None) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from typer import Argument, Option
 
 from overchoice._arrays import Bools, random_generator, whole_number
+from overchoice._messages import say
 from overchoice.cli import console, options, store
 from overchoice.cli.groups import Group
 from overchoice.cli.options import Json, check_destination, given, products
@@ -44,10 +45,10 @@ class Shown:
         total = truth.n_products
         if self.offered:
             if given(self, but=["offered"]):
-                raise InputError("pass offered=, or else min_products and max_products")
+                raise InputError(say("pass `offered=`, or else `min_products` and `max_products`"))
             mask = truth.mask(shelf.named(self.offered, "--offered"))
             if not mask.any():
-                raise InputError("offered names no product, so the log would have no rows")
+                raise InputError(say("`offered` names no product, so the log would have no rows"))
             _check_rows(visits * int(mask.sum()))
             return store.same_assortment(mask, visits)
         least = 1 if self.min_products is None else self.min_products
@@ -115,10 +116,12 @@ def simulate(
 def _truth(model: str | None, source: CatalogSource, shop: Shop) -> tuple[ChoiceModel, Shelf]:
     if model is not None:
         if unused := given(shop):
-            raise InputError(f"{next(iter(unused))}= is for the jam shop, not for a saved model")
+            raise InputError(
+                say("`{}=` is for the jam shop, not for a saved model", next(iter(unused)))
+            )
         return source.open(model)
     if unused := given(source, but=["format"]) | given(source.format):
-        raise InputError(f"{next(iter(unused))}= is for a saved fit or model; name one too")
+        raise InputError(say("`{}=` is for a saved fit or model; name one too", next(iter(unused))))
     invented = store.Store.invented(**given(shop, but=["catalog_output"]))
     return invented.truth, Shelf(invented.truth.labels, read_catalog(invented.catalog))
 
@@ -126,8 +129,12 @@ def _truth(model: str | None, source: CatalogSource, shop: Shop) -> tuple[Choice
 def _check_rows(count: int) -> None:
     if count > MAX_ROWS:
         raise InputError(
-            f"that is about {count:,} rows, past the limit of {MAX_ROWS:,}; lower visits=, and "
-            "write several files with different seeds"
+            say(
+                "that is about {:,} rows, past the limit of {:,}; lower `visits=`, and write "
+                "several files with different seeds",
+                count,
+                MAX_ROWS,
+            )
         )
 
 

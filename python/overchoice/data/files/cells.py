@@ -10,6 +10,7 @@ from operator import and_
 
 import polars as pl
 
+from overchoice._messages import say
 from overchoice.data.files.header import unnamed
 from overchoice.data.ids import distinct, is_plain_text, spread
 from overchoice.data.numbers import WrittenNumbers, is_missing, plain_numbers
@@ -126,7 +127,9 @@ def _numbers(column: pl.Series, probe: pl.Series, decimal: str | None) -> Writte
     if decimal is not None and decimal not in numbers.marks:
         odd = numbers.readings.filter(pl.col(decimal).is_null())["text"][0]
         raise InputError(
-            f"column {column.name!r} has {odd!r}, which does not fit decimal={decimal!r}"
+            say(
+                "column {!r} has {!r}, which does not fit `decimal={!r}`", column.name, odd, decimal
+            )
         )
     return numbers
 

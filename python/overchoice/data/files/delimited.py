@@ -21,6 +21,7 @@ import numpy as np
 import polars as pl
 
 from overchoice._labels import first_few
+from overchoice._messages import say
 from overchoice.data.files.cells import likely_types, tidy_table
 from overchoice.data.files.encodings import HEAD_BYTES, decode, head_of
 from overchoice.data.files.header import SEARCHED_ROWS, column_names, find_header
@@ -85,7 +86,9 @@ def _sniff(content: Path | bytes, request: Request) -> _Layout:
     if request.header_row is not None:
         start = request.header_row - 1
         if start >= len(lines):
-            raise InputError(f"header_row is {request.header_row}, past the top of the table")
+            raise InputError(
+                say("`header_row` is {}, past the top of the table", request.header_row)
+            )
     separators = request.separator or (declared[1] if declared else _SEPARATORS)
 
     def header_under(separator: str) -> tuple[tuple[int, int], int]:
@@ -179,9 +182,14 @@ def _checked_rows(text: str, layout: _Layout) -> Iterator[list[str]]:
         for row in reader:
             if len(row) > width and "".join(row[width:]).strip():
                 raise InputError(
-                    f"line {line:,} has {len(row)} fields, but the header has {width}. Put quotes "
-                    f"around values that contain {layout.separator!r}, or pass separator= or "
-                    "header_row="
+                    say(
+                        "line {:,} has {} fields, but the header has {}. Put quotes around values "
+                        "that contain {!r}, or pass `separator=` or `header_row=`",
+                        line,
+                        len(row),
+                        width,
+                        layout.separator,
+                    )
                 )
             if len(row) < width and "".join(row).strip(" \t`"):
                 short.append(line)

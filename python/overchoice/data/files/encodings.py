@@ -6,6 +6,7 @@ import codecs
 import re
 from pathlib import Path
 
+from overchoice._messages import say
 from overchoice.errors import InputError
 
 HEAD_BYTES = 1 << 18
@@ -57,9 +58,14 @@ def decode(content: Path | bytes, encoding: str | None) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         near = data[max(0, error.start - 12) : error.start + 12]
         raise InputError(
-            f"line {line:,} is not {known or 'UTF-8'} text (near {near!r}). Name the file's "
-            'encoding, such as encoding="cp1252", "cp1250", "cp1251", "gbk" or "cp932", or save it '
-            "as UTF-8"
+            say(
+                "line {:,} is not {} text (near {!r}). Name the file's encoding, such as "
+                '`encoding="cp1252"`, "cp1250", "cp1251", "gbk" or "cp932", or save it '
+                "as UTF-8",
+                line,
+                known or "UTF-8",
+                near,
+            )
         ) from None
 
 

@@ -15,6 +15,7 @@ from typing import Any
 
 import polars as pl
 
+from overchoice._messages import say
 from overchoice.data.files.delimited import read_delimited
 from overchoice.data.files.encodings import HEAD_BYTES, as_utf8, head_of
 from overchoice.data.files.transactions import read_json
@@ -56,7 +57,7 @@ def read_file(source: Any, request: Request) -> pl.DataFrame:
         large = path.is_file() and path.stat().st_size > HEAD_BYTES
         return _read(path if large else path.read_bytes(), request)
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(say("{}: {}", name, error)) from None
     except FileNotFoundError:
         raise InputError(f"{name}: there is no such file; check the path") from None
     except (*_DAMAGED, ValueError) as error:
@@ -132,4 +133,4 @@ def _read_parquet(scan: pl.LazyFrame, request: Request) -> pl.DataFrame:
 def _refuse_options(request: Request, kind: str, *options: str) -> None:
     for option in options:
         if getattr(request, option) is not None:
-            raise InputError(f"{option}= does not apply to {kind}; leave it out")
+            raise InputError(say("`{}=` does not apply to {}; leave it out", option, kind))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Sequence
 
+from overchoice._messages import say
 from overchoice.data.request import Request
 from overchoice.errors import InputError
 
@@ -51,8 +52,11 @@ def column_names(header: Sequence[str]) -> list[str]:
             raise InputError(f"rename column {name!r}: polars would take it for a pattern")
         if name in seen:
             raise InputError(
-                f"the header has two columns named {name!r}; rename one, or pass header_row= if "
-                "this is not the header"
+                say(
+                    "the header has two columns named {!r}; rename one, or pass `header_row=` if "
+                    "this is not the header",
+                    name,
+                )
             )
         seen.add(name)
     return names

@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from overchoice._messages import say
 from overchoice.data.files.cells import trim_text
 from overchoice.data.files.encodings import decode
 from overchoice.data.frames import from_memory
@@ -53,7 +54,7 @@ def _records(transactions: object, sample: str) -> list[Any]:
     for key in _SAMPLES.values() if sample == "all" else [_SAMPLES[sample]]:
         part = transactions.get(key) if isinstance(transactions, dict) else None
         if not isinstance(part, list):
-            raise InputError(f'"transactions" has no list "{key}"; check sample=')
+            raise InputError(say('"transactions" has no list "{}"; check `sample=`', key))
         records += part
     return records
 

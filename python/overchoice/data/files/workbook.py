@@ -8,6 +8,7 @@ import fastexcel
 import polars as pl
 
 from overchoice._labels import first_few
+from overchoice._messages import say
 from overchoice.data.columns import match_column
 from overchoice.data.files.cells import tidy_table
 from overchoice.data.files.header import SEARCHED_ROWS, column_names, find_header
@@ -55,7 +56,7 @@ def _locate(book: fastexcel.ExcelReader, request: Request) -> tuple[str, int, li
             position, (named, _) = find_header(rows, request)
             found.append((named, sheet, start + position, rows[position]))
     if not found:
-        raise InputError("there is no table here; check sheet= and header_row=")
+        raise InputError(say("there is no table here; check `sheet=` and `header_row=`"))
     most = max(named for named, *_ in found)
     best = [entry[1:] for entry in found if entry[0] == most]
     if len(best) > 1 and request.catalog:
@@ -63,7 +64,9 @@ def _locate(book: fastexcel.ExcelReader, request: Request) -> tuple[str, int, li
         best = [entry for entry in best if match_column(entry[2], "visit") is None] or best
     if len(best) > 1:
         sheets = first_few(sheet for sheet, *_ in best)
-        raise InputError(f"the table could be on any of the sheets {sheets}; name one with sheet=")
+        raise InputError(
+            say("the table could be on any of the sheets {}; name one with `sheet=`", sheets)
+        )
     return best[0]
 
 

@@ -20,6 +20,7 @@ from functools import partial
 from operator import itemgetter
 from typing import IO, Any, Generic, TypeVar
 
+from overchoice._messages import say
 from overchoice.errors import InputError
 
 T = TypeVar("T")
@@ -114,7 +115,7 @@ class Cluster(Place):
 
     def __init__(self, client: Any) -> None:
         if not all(hasattr(client, name) for name in ("submit", "map", "nthreads", "status")):
-            raise InputError(f"client must be a dask.distributed.Client, not {client!r}")
+            raise InputError(say("`client` must be a dask.distributed.Client, not {!r}", client))
         if client.status != "running":
             raise InputError("the Dask client is closed; the log can be reached only through one")
         self.client = client

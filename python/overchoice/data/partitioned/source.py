@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from overchoice._labels import plain
+from overchoice._messages import say
 from overchoice.data.columns import find_column
 from overchoice.data.ids import clean_ids
 from overchoice.data.loading import is_wide
@@ -37,27 +38,39 @@ class Source:
     """Where a log comes from, how to read it, and where to keep it."""
 
     origin: Any
-    columns: Sequence[str]
-    """Those that the formula reads."""
-    reading: dict[str, Any]
-    streaming: bool
-    client: Any
-    partition_rows: int | None
+    reading: dict[str, Any] = field(default_factory=dict)
+    streaming: bool = False
+    client: Any = None
+    partition_rows: int | None = None
+
+    def _role(self, attribute: str, option: str, default: str | None) -> Any:
+        if isinstance(self.origin, ChoiceLog):
+            return getattr(self.origin, attribute)
+        return self.reading.get(option, default)
+
+    @property
+    def product_column(self) -> str:
+        return str(self._role("product_column", "product", "product"))
+
+    @property
+    def chosen_column(self) -> str | None:
+        name: str | None = self._role("chosen_column", "chosen", "chosen")
+        return name
 
     @property
     def outside(self) -> Hashable:
-        is_read = isinstance(self.origin, ChoiceLog)
-        label: Hashable = self.origin.outside if is_read else self.reading.get("outside")
-        return plain(label)
+        return plain(self._role("outside", "outside", None))
 
-    def logs(self, extra: Sequence[str] = ()) -> Parts[ChoiceLog]:
-        """The parts, with the formula's columns and `extra`. A file's are read at each use."""
+    def logs(self, columns: Sequence[str]) -> Parts[ChoiceLog]:
+        """The parts, with these further columns. A file's are read at each use."""
         if self.client is not None and self.streaming:
-            raise InputError("pass streaming= or client=, not both: Dask spills to disk by itself")
+            raise InputError(
+                say("pass `streaming=` or `client=`, not both: Dask spills to disk by itself")
+            )
         place: Place = Disk() if self.streaming else Memory()
         if self.client is not None:
             place = Cluster(self.client)
-        columns = [*self.columns, *extra]
+        columns = list(columns)
         rows = self.partition_rows or max(_PART_VALUES // (len(columns) + 3), 1 << 12)
         frames = None if "_whole" in vars(self) else self._frames(place, columns, rows)
         if frames is None:
@@ -66,7 +79,9 @@ class Source:
         options = {name: value for name, value in self.reading.items() if name not in _FILE_OPTIONS}
         visits = whole_visits(frames, self.reading.get("visit", "visit"))
         if self.outside is not None and not any(visits.map(partial(_has_outside, options=options))):
-            raise InputError(f"outside={self.outside!r} is not among the products of the log")
+            raise InputError(
+                say("`outside={!r}` is not among the products of the log", self.outside)
+            )
         return visits.then(partial(_read_part, options=options | {"columns": columns}))
 
     @cached_property
@@ -96,7 +111,7 @@ class Source:
         dask = sys.modules.get("dask.dataframe")
         if dask is not None and isinstance(self.origin, dask.DataFrame):
             if self.client is None:
-                raise InputError("a Dask frame needs client=; or call its compute() first")
+                raise InputError(say("a Dask frame needs `client=`; or call its compute() first"))
             futures = self.client.compute(self.origin.to_delayed())
             return Parts(
                 place, futures, (partial(file_slices.whole, request=self._request(columns)),)
@@ -117,8 +132,11 @@ class Source:
             cuts = file_slices.cut(path, request, rows, text=text) if is_long else None
             if self.streaming and not cuts and _is_large(path):
                 raise InputError(
-                    f"{path} cannot be streamed. That needs one row an offer, in Parquet or in "
-                    "uncompressed UTF-8 text; convert it, or leave streaming= out"
+                    say(
+                        "{} cannot be streamed. That needs one row an offer, in Parquet or in "
+                        "uncompressed UTF-8 text; convert it, or leave `streaming=` out",
+                        path,
+                    )
                 )
             found += cuts or [partial(file_slices.whole, path, request)]
         if len(found) == 1:

@@ -9,15 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from overchoice._arrays import Floats, random_generator, real_number, thread_count, whole_number
+from overchoice._arrays import Floats, random_generator, real_number, whole_number
 from overchoice._core.chain_likelihood import Tally
+from overchoice._messages import say
 from overchoice.data.log import ChoiceLog, gather_ranges
-from overchoice.errors import ConvergenceWarning, DataWarning, InputError
+from overchoice.data.partitioned.source import Source
+from overchoice.errors import ConvergenceWarning, DataWarning, InputError, UnidentifiedError
 from overchoice.estimation.blas import serial_blas
 from overchoice.estimation.chains import limits
 from overchoice.estimation.chains.forms import (
     Dense,
-    Family,
+    Form,
     FromFeatures,
     LowRank,
     offered_products,
@@ -32,10 +34,11 @@ from overchoice.estimation.chains.items import (
 from overchoice.estimation.chains.ladder import Ladder
 from overchoice.estimation.chains.result import ChainFit, FeatureChainFit, FreeChainFit
 from overchoice.estimation.chains.search import Peak
-from overchoice.estimation.fitting import fit
+from overchoice.estimation.logit.fitting import fit_logit
 from overchoice.estimation.quiet import quietly
 from overchoice.formula.catalog import KnownProducts
 from overchoice.formula.encoding import Encoding
+from overchoice.formula.offers import Offers
 from overchoice.models.base import ObservedRange
 from overchoice.models.limits import MAX_RANK
 
@@ -55,14 +58,9 @@ def fit_chain(
     starts: int | None = None,
     seed: Any = None,
     max_iterations: int | None = None,
-    threads: int | None = None,
+    threads: int,
 ) -> ChainFit:
     """Fit "chain", "low_rank" or "feature_chain". `overchoice.fit` documents the options."""
-    if formula is not None and model != "feature_chain":
-        raise InputError(
-            f"{model!r} takes no formula, since each product has parameters of its own; leave it "
-            'out, or fit "feature_chain"'
-        )
     if model == "low_rank":
         rank = whole_number(DEFAULT_RANK if rank is None else rank, "rank", low=1, high=MAX_RANK)
     if alpha is not None:
@@ -71,7 +69,7 @@ def fit_chain(
     starts = DEFAULT_STARTS if starts is None else starts
     starts = whole_number(starts, "starts", low=1, high=limits.MAX_STARTS)
     seed = int(random_generator(0 if seed is None else seed).integers(2**63))
-    threads, max_iterations = thread_count(threads), max_iterations or DEFAULT_ITERATIONS
+    max_iterations = max_iterations or DEFAULT_ITERATIONS
 
     weights = np.ones(log.n_visits) if log.weights is None else log.weights
     _check_outcomes(model, weights[log.choices >= 0].sum(), weights[log.choices < 0].sum(), alpha)
@@ -79,43 +77,43 @@ def fit_chain(
     if model != "low_rank":
         limits.check_dense_work(model, len(products))
 
-    family: Family
+    form: Form
     if model == "feature_chain":
         encoding = Encoding.for_log(log, formula)
         limits.check_terms(len(encoding.names))
         offers = offer_features(encoding, log)
         usual = mean_features(offers, codes, np.repeat(weights, log.sizes))
         items = Items.of(offers, codes, usual)
-        family = FromFeatures(tally_of(log, items.offered, len(items.products)), items, threads)
+        form = FromFeatures(tally_of(log, items.offered, len(items.products)), items, threads)
         logit_log, terms = log, encoding.names
         wrap: Any = partial(
             FeatureChainFit,
             encoding=encoding,
-            known=KnownProducts.of(log, encoding),
+            known=KnownProducts.of(log, Offers.of(log, encoding.formula), encoding.formula),
             usual_features=usual,
             outside_features=mean_outside_features(encoding, log),
         )
     else:
         tally = tally_of(log, codes, len(products))
-        family = Dense(tally, threads) if rank is None else LowRank(tally, rank, threads)
+        form = Dense(tally, threads) if rank is None else LowRank(tally, rank, threads)
         logit_log, terms = _pooled(tally, products), None
         wrap = partial(FreeChainFit, rank=rank)
-    _check_assortments(model, family, rank)
+    _check_assortments(model, form, rank)
 
     logit = cache(partial(_logit, logit_log, formula, terms, penalty > 0, threads))
     with serial_blas():
-        peak = Ladder(logit, penalty, starts, seed, max_iterations).peak(family, alpha)
-    _warn_unless_maximum(model, family, peak)
+        peak = Ladder(logit, penalty, starts, seed, max_iterations).peak(form, alpha)
+    _warn_unless_maximum(model, form, peak)
     sizes = log.sizes[weights > 0]
     result: ChainFit = wrap(
         name=model,
         formula=formula,
-        log_likelihood=family.evaluate(peak.parameters, False).value,
+        log_likelihood=form.evaluate(peak.parameters, False).value,
         converged=peak.converged,
         iterations=peak.iterations,
         n_visits=log.n_visits,
         total_weight=weights.sum(),
-        n_parameters=family.n_free(alpha != 0) + (alpha is None),
+        n_parameters=form.n_free(alpha != 0) + (alpha is None),
         parameters=peak.parameters,
         products=products,
         observed=ObservedRange(int(sizes.min()), int(sizes.max())),
@@ -130,51 +128,66 @@ def fit_chain(
 def _check_outcomes(model: str, purchases: float, no_purchases: float, alpha: float | None) -> None:
     if not purchases:
         raise InputError(
-            f"the log has no purchases for {model!r} to explain; check chosen= and outside="
+            say(
+                "the log has no purchases for {!r} to explain; check `chosen=` and `outside=`",
+                model,
+            )
         )
     if no_purchases:
         return
     if model == "feature_chain":
-        cause, mend = "the way out of the chain", 'Fit "mnl", or "chain" with alpha=0'
+        cause, mend = "the way out of the chain", say('Fit "mnl", or "chain" with `alpha=0`')
     elif alpha is None:
-        cause, mend = "α", "Pass alpha=0"
+        cause, mend = "α", say("Pass `alpha=0`")
     else:
         return
     raise InputError(
-        f"the log has no no-purchases, so {cause} is not identified. {mend}, add the visits that "
-        "bought nothing, or name the outside option with outside="
+        say(
+            "the log has no no-purchases, so {} is not identified. {}, add the visits that bought "
+            "nothing, or name the outside option with `outside=`",
+            cause,
+            mend,
+        )
     )
 
 
-def _check_assortments(model: str, family: Family, rank: int | None) -> None:
-    tally = family.tally
+def _check_assortments(model: str, form: Form, rank: int | None) -> None:
+    tally = form.tally
     if model != "low_rank":
-        limits.check_dense_work(model, family.n, tally.n_assortments)
+        limits.check_dense_work(model, form.n, tally.n_assortments)
     owners = np.repeat(np.arange(tally.n_assortments), np.diff(tally.offsets))
     if len(np.unique(owners[tally.purchases + tally.no_purchases[owners] > 0])) < 2:
         raise InputError(
             f"the log has a single assortment, so it cannot show where {model!r} sends customers "
             'when a product is missing. Fit "mnl", or add visits with other sets'
         )
-    if rank is not None and rank > family.n:
-        raise InputError(f"rank is {rank}, but the log has only {family.n} products; lower it")
+    if rank is not None and rank > form.n:
+        raise InputError(
+            say("`rank` is {}, but the log has only {} products; lower it", rank, form.n)
+        )
 
 
-def _warn_unless_maximum(model: str, family: Family, peak: Peak) -> None:
+def _warn_unless_maximum(model: str, form: Form, peak: Peak) -> None:
     if not peak.converged:
         warnings.warn(
-            f"the fit of {model!r} did not converge in {peak.iterations:,} iterations. Raise "
-            "max_iterations, hold alpha, or pass a penalty, such as penalty=1",
+            say(
+                "the fit of {!r} did not converge in {:,} iterations. Raise `max_iterations`, hold "
+                "alpha, or pass a penalty, such as `penalty=1`",
+                model,
+                peak.iterations,
+            ),
             ConvergenceWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
-    elif isinstance(family, FromFeatures) and family.runs_away(peak.parameters[:-1]):
+    elif isinstance(form, FromFeatures) and form.runs_away(peak.parameters[:-1]):
         warnings.warn(
-            "the coefficients grow without end, since the log fits best if some steps of the walk "
-            "are certain. The log-likelihood holds, but do not read the estimates or use them on "
-            "new products. Pass a penalty, such as penalty=1",
+            say(
+                "the coefficients grow without end, since the log fits best if some steps of the "
+                "walk are certain. The log-likelihood holds, but do not read the estimates or use "
+                "them on new products. Pass a penalty, such as `penalty=1`"
+            ),
             DataWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
 
 
@@ -202,15 +215,13 @@ def _logit(
     model: str,
 ) -> tuple[Floats, float]:
     """A logit's coefficients, of `terms` or else of each product, and its overload."""
-    estimate = partial(fit, log, model, formula=formula, threads=threads)
+    estimate = partial(fit_logit, Source(log), model, formula=formula, threads=threads)
     with quietly():
         try:
-            found: Any = estimate()
-        except InputError as error:
-            if "ridge" not in str(error):
-                raise
+            found = estimate()
+        except UnidentifiedError as error:
             if not penalized:
-                raise InputError(f"{error} (a chain takes penalty=1 in its place)") from None
+                raise UnidentifiedError(error.fault, error.terms, "penalty") from None
             found = estimate(ridge=1.0)
         if terms is not None:
             params = found.params

@@ -32,11 +32,11 @@ def tally_of(log: ChoiceLog, items: Codes, n_items: int) -> core.Tally:
     return core.Tally(n_items, log.offsets, items, log.choices, weights)
 
 
-class Family(ABC):
+class Form(ABC):
     """One kind of chain, on one log. *Values* are its parameters before α."""
 
     key: int
-    """Tells apart the families of one fit, and gives each its own random starts."""
+    """Tells apart the forms of one fit, and gives each its own random starts."""
 
     def __init__(self, tally: core.Tally, n_products: int, threads: int) -> None:
         self.tally, self.n, self.threads = tally, n_products, threads
@@ -60,16 +60,16 @@ class Family(ABC):
     def n_free(self, crowded: bool) -> int:
         """How many values can move on their own; `crowded` is False if α is held at zero."""
 
-    def simpler(self, alpha: float | None) -> Family | None:
+    def simpler(self, alpha: float | None) -> Form | None:
         """A chain inside this one, whose fit is worth starting from."""
         return None
 
     def embed(self, values: Floats) -> Floats:
-        """This family's values for the model that has `values` in `simpler`."""
+        """This form's values for the model that has `values` in `simpler`."""
         return values
 
 
-class _FreeRows(Family):
+class _FreeRows(Form):
     """A chain with a parameter for each probability. Its logit has a constant for each product."""
 
     lengths: Ints
@@ -101,7 +101,7 @@ class LowRank(_FreeRows):
         self.rank = self.key = rank
         self.lengths = row_lengths(self.n, rank)
 
-    def simpler(self, alpha: float | None) -> Family | None:
+    def simpler(self, alpha: float | None) -> Form | None:
         return LowRank(self.tally, self.rank - 1, self.threads) if self.rank > 1 else None
 
     def evaluate(self, parameters: Floats, gradient: bool) -> core.Evaluation:
@@ -135,7 +135,7 @@ class Dense(_FreeRows):
         super().__init__(tally, tally.n_items, threads)
         self.lengths = row_lengths(self.n, None)
 
-    def simpler(self, alpha: float | None) -> Family | None:
+    def simpler(self, alpha: float | None) -> Form | None:
         # The classical chain reaches the same peak from the logit, in a fraction of the time.
         return None if alpha == 0 else LowRank(self.tally, NESTED_RANK, self.threads)
 
@@ -150,7 +150,7 @@ class Dense(_FreeRows):
         return np.append(np.column_stack([u[:, :-1] @ v, u[:, -1]]), arrival)
 
 
-class FromFeatures(Family):
+class FromFeatures(Form):
     key = 0
 
     def __init__(self, tally: core.Tally, items: Items, threads: int) -> None:

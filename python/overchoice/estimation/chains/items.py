@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import linalg, sparse
 
 from overchoice._arrays import Codes, Floats
 from overchoice.data.log import ChoiceLog
 from overchoice.formula.encoding import Encoding
 from overchoice.formula.matrix import Features
 from overchoice.formula.offers import Offers
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _SAMPLED_VARIANTS = 100
 
@@ -33,10 +36,12 @@ class Items:
     """For each offer, its item."""
 
     @classmethod
-    def of(cls, offers: sparse.csr_array, products: Codes, usual: Floats) -> Items:
+    def of(cls, offers: csr_array, products: Codes, usual: Floats) -> Items:
         """`offers` has the features of each offer, and `products` its row of `usual`."""
+        from scipy.sparse import csr_array
+
         n = len(usual)
-        unusual = np.flatnonzero(abs(offers - sparse.csr_array(usual)[products]).sum(axis=1))
+        unusual = np.flatnonzero(abs(offers - csr_array(usual)[products]).sum(axis=1))
         rows = np.column_stack([products[unusual], offers[unusual].toarray()])
         versions, which = np.unique(rows, axis=0, return_inverse=True)
         offered = products.copy()
@@ -55,6 +60,8 @@ class Items:
     @cached_property
     def level(self) -> Floats:
         """Coefficients that give every item a utility of 1, or as near as the features allow."""
+        from scipy import linalg
+
         sizes = np.abs(self._sample).max(axis=0)
         sizes[sizes == 0] = 1
         return np.asarray(linalg.lstsq(self._sample / sizes, np.ones(len(self._sample)))[0] / sizes)
@@ -62,6 +69,8 @@ class Items:
     @cached_property
     def information(self) -> Floats:
         """The information on β₀, β₁ and β₂ in one step of a walk that goes anywhere alike."""
+        from scipy import linalg
+
         states = np.vstack([self._sample, np.zeros(self.features.shape[1])])
         shares = np.append(np.full(len(states) - 1, 0.7 / (len(states) - 1)), 0.3)
 
@@ -77,14 +86,14 @@ class Items:
         )
 
 
-def in_term_order(encoding: Encoding, features: Features) -> sparse.csr_array:
+def in_term_order(encoding: Encoding, features: Features) -> csr_array:
     """The matrix of `features`, with a column for each of `encoding.names` in turn."""
     matrix = features.matrix()[:, encoding.positions]
     matrix.sum_duplicates()
     return matrix
 
 
-def offer_features(encoding: Encoding, log: ChoiceLog) -> sparse.csr_array:
+def offer_features(encoding: Encoding, log: ChoiceLog) -> csr_array:
     """The features of each offer, less those of its visit's outside option."""
     return in_term_order(encoding, encoding.design(Offers.of(log, encoding.formula)).features)
 
@@ -97,12 +106,14 @@ def mean_outside_features(encoding: Encoding, log: ChoiceLog) -> Floats:
     return np.divide(rows.sum(axis=0), log.n_visits)
 
 
-def mean_features(offers: sparse.csr_array, products: Codes, weights: Floats | None) -> Floats:
+def mean_features(offers: csr_array, products: Codes, weights: Floats | None) -> Floats:
     """Each product's average features, exact where they never vary. Every product has an offer."""
+    from scipy.sparse import csr_array
+
     if not len(products):
         return np.zeros((0, offers.shape[1]))
     first = offers[np.unique(products, return_index=True)[1]]
     totals = np.bincount(products, weights)
     shares = (1 if weights is None else weights) / np.where(totals > 0, totals, 1)[products]
-    average = sparse.csr_array((shares, (products, np.arange(len(products)))))
+    average = csr_array((shares, (products, np.arange(len(products)))))
     return np.asarray((first + average @ (offers - first[products])).toarray())

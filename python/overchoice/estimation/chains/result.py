@@ -5,14 +5,23 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Hashable, Mapping
 from dataclasses import asdict
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from overchoice._arrays import Codes, Floats, frozen, thread_count
+from overchoice._arrays import (
+    Codes,
+    Floats,
+    float_array,
+    frozen,
+    real_number,
+    thread_count,
+    whole_number,
+)
 from overchoice._core import chain_likelihood as core
 from overchoice._labels import LabelIndex, first_few
-from overchoice._storage import Payload, encode_labels
+from overchoice._messages import say
+from overchoice._storage import Payload, decode_labels
 from overchoice.data.log import ChoiceLog
 from overchoice.data.reading import read_catalog
 from overchoice.errors import InputError
@@ -20,17 +29,18 @@ from overchoice.estimation.chains.forms import (
     FromFeatures,
     low_rank_parts,
     offered_products,
+    row_lengths,
     tally_of,
 )
 from overchoice.estimation.chains.items import Items, in_term_order, mean_features, offer_features
-from overchoice.estimation.chains.limits import check_dense_work
+from overchoice.estimation.chains.limits import MAX_ALPHA, check_dense_work
 from overchoice.estimation.result import Fit
 from overchoice.formula.catalog import KnownProducts, split_catalog
 from overchoice.formula.encoding import Encoding
 from overchoice.models.base import ObservedRange
 from overchoice.models.chain import GeneralizedMarkovChain
 from overchoice.models.features import feature_parameters
-from overchoice.models.limits import check_dense_size
+from overchoice.models.limits import MAX_RANK, check_dense_size
 from overchoice.models.low_rank import LowRankMarkovChain
 
 
@@ -41,8 +51,6 @@ class ChainFit(Fit):
         products: The products that the log offered.
         alpha_is_free: Whether α was estimated, and not held.
         penalty: The strength of the shrinkage toward the logit.
-        outside: The label of the log's outside option, or None.
-        product_column: The column of product labels, in the log and in a catalog.
     """
 
     def __init__(
@@ -53,12 +61,9 @@ class ChainFit(Fit):
         observed: ObservedRange,
         alpha_is_free: bool,
         penalty: float,
-        outside: Hashable,
-        product_column: str,
         **common: Any,
     ) -> None:
         self.products, self.alpha_is_free, self.penalty = products, alpha_is_free, penalty
-        self.outside, self.product_column = outside, product_column
         self._parameters, self._observed = frozen(parameters), observed
         super().__init__(params=self._named() | {"alpha": self.alpha}, **common)
 
@@ -66,6 +71,10 @@ class ChainFit(Fit):
     def alpha(self) -> float:
         """The paper's α: how much a product's neighbors on offer keep customers from stopping."""
         return float(self._parameters[-1])
+
+    @property
+    def has_overload(self) -> bool:
+        return self.alpha > 0
 
     @abstractmethod
     def _named(self) -> dict[str, float]:
@@ -95,13 +104,39 @@ class ChainFit(Fit):
     def _payload(self) -> Payload:
         return {
             "parameters": self._parameters,
-            "products": encode_labels(self.products),
+            "products": list(self.products),
             "observed": asdict(self._observed),
             "alpha_is_free": self.alpha_is_free,
             "penalty": self.penalty,
-            "outside": encode_labels([self.outside])[0],
-            "product_column": self.product_column,
         }
+
+    @classmethod
+    def _restored(cls, payload: Payload, **common: Any) -> Self:
+        params = common.pop("params")
+        products = tuple(LabelIndex.distinct(decode_labels(payload["products"]), "products").labels)
+        parameters = float_array(payload["parameters"], "parameters", ndim=1)
+        if not products or not len(parameters) or not isinstance(payload["alpha_is_free"], bool):
+            raise InputError(
+                "a chain needs products, parameters, and alpha_is_free as true or false"
+            )
+        real_number(parameters[-1], "alpha", low=0, high=MAX_ALPHA**2)
+        fit = cls(
+            parameters=parameters,
+            products=products,
+            observed=ObservedRange(**payload["observed"]),
+            alpha_is_free=payload["alpha_is_free"],
+            penalty=real_number(payload["penalty"], "penalty", low=0),
+            **cls._own_arguments(payload, parameters[:-1], len(products)),
+            **common,
+        )
+        if fit.params != params:
+            raise InputError("params and parameters disagree")
+        return fit
+
+    @staticmethod
+    @abstractmethod
+    def _own_arguments(payload: Payload, values: Floats, n: int) -> dict[str, Any]:
+        """The subclass's arguments in a saved file, checked against its parameters before α."""
 
 
 class FreeChainFit(ChainFit):
@@ -155,20 +190,27 @@ class FreeChainFit(ChainFit):
             return tally, core.dense(tally, self._parameters, False, thread_count())
         return tally, core.low_rank(tally, self.rank, self._parameters, False, thread_count())
 
-    def model(self, catalog: object = None) -> GeneralizedMarkovChain | LowRankMarkovChain:
+    def model(
+        self, catalog: object = None, *, context: Mapping[str, object] | None = None
+    ) -> GeneralizedMarkovChain | LowRankMarkovChain:
         """The fitted chain, ready for `optimize`.
 
         Args:
             catalog: One row for each of the log's products, as `read_catalog` takes it. It sets
                 their order. None takes them in the order of `products`.
+            context: Must be empty, since there is no formula.
         """
+        self._check_context(context)
         labels = list(self.products) if catalog is None else self._catalog_labels(catalog)
         order = self._positions(labels, slice(None), "catalog")
         if len(absent := np.setdiff1d(np.arange(len(self.products)), order)):
             raise InputError(
-                f"the catalog lacks {first_few(self.products[k] for k in absent)}. Customers of "
-                f"{self.name!r} pass through every product of the log, so list them all, and keep "
-                "any out of the assortment with exclude="
+                say(
+                    "the catalog lacks {}. Customers of {!r} pass through every product of the "
+                    "log, so list them all, and keep any out of the assortment with `exclude=`",
+                    first_few(self.products[k] for k in absent),
+                    self.name,
+                )
             )
         named: dict[str, Any] = {"products": labels, "observed": self._observed}
         arrays = self._arrays()
@@ -186,6 +228,20 @@ class FreeChainFit(ChainFit):
 
     def _payload(self) -> Payload:
         return super()._payload() | {"rank": self.rank}
+
+    @staticmethod
+    def _own_arguments(payload: Payload, values: Floats, n: int) -> dict[str, Any]:
+        rank = None
+        if payload["model"] == "low_rank":
+            rank = whole_number(payload["rank"], "rank", low=1, high=MAX_RANK)
+        lengths = row_lengths(n, rank)
+        if len(values) != lengths.sum() or not ((values > 0) & (values <= 1)).all():
+            raise InputError(
+                f"parameters must be {lengths.sum():,} positive probabilities, and alpha"
+            )
+        if np.abs(np.add.reduceat(values, lengths.cumsum() - lengths) - 1).max() > 1e-10:
+            raise InputError("each row of the parameters must sum to 1")
+        return {"rank": rank}
 
 
 class FeatureChainFit(ChainFit):
@@ -225,7 +281,9 @@ class FeatureChainFit(ChainFit):
 
     def _evaluate(self, log: ChoiceLog) -> tuple[core.Tally, core.Evaluation]:
         if self._encoding.has_outside_features and log.outside_rows is None:
-            raise InputError(f"read this log with outside={self.outside!r}, as the fit's was")
+            raise InputError(
+                say("read this log with `outside={!r}`, as the fit's was", self.outside)
+            )
         offers = offer_features(self._encoding, log)
         labels, codes = offered_products(log)
         usual = mean_features(offers, codes, None)
@@ -250,6 +308,7 @@ class FeatureChainFit(ChainFit):
                 will not offer. None takes the log's products, if their features never varied.
             context: Values of columns that describe the visit, such as `{"device": "phone"}`.
         """
+        self._check_context(context)
         encoding, outside_row, outside = self._encoding, None, self._outside_features
         if catalog is None:
             table = self._known.table(encoding.formula, context)
@@ -270,4 +329,23 @@ class FeatureChainFit(ChainFit):
             "known_products": self._known.payload(),
             "usual_features": self._usual,
             "outside_features": self._outside_features,
+        }
+
+    @staticmethod
+    def _own_arguments(payload: Payload, values: Floats, n: int) -> dict[str, Any]:
+        encoding = Encoding.from_payload(payload)
+        width = len(encoding.names)
+
+        def array(name: str, *shape: int) -> Floats:
+            found = float_array(payload[name], name, ndim=len(shape))
+            if found.shape != shape:
+                raise InputError(f"{name} must have shape {shape}, not {found.shape}")
+            return found
+
+        array("parameters", 3 * width + 1)
+        return {
+            "encoding": encoding,
+            "known": KnownProducts.from_payload(payload["known_products"]),
+            "usual_features": array("usual_features", n, width),
+            "outside_features": array("outside_features", width),
         }

@@ -7,10 +7,13 @@ import warnings
 import numpy as np
 from scipy import linalg
 
-from overchoice._arrays import Floats, Ints
+from overchoice._arrays import Floats
 from overchoice._labels import first_few
+from overchoice._messages import say
 from overchoice.data.problems import warn
-from overchoice.errors import ConvergenceWarning, InputError
+from overchoice.errors import ConvergenceWarning, InputError, UnidentifiedError
+from overchoice.estimation.layout import Layout
+from overchoice.estimation.logit.likelihood import NEVER_BUY, OVERLOAD
 from overchoice.estimation.newton import Free, Maximum
 from overchoice.formula.encoding import Encoding
 from overchoice.formula.learn import Survey, Tally
@@ -18,24 +21,28 @@ from overchoice.formula.offers import names_product
 
 # A column is collinear if the others explain all of its sum of squares but this share.
 _COLLINEAR = 1e-12
-_RIDGE = "pass a small ridge, such as ridge=1"
 
 
 def _shape_names(free: Free) -> str:
-    return "the overload γ" if free.overload else "the never_buy share"
+    return "the overload γ" if OVERLOAD in free.bounded else "the never_buy share"
 
 
 def check_outcomes(tally: Tally, free: Free) -> None:
     if not tally.n_purchases:
         raise InputError(
-            "no visit of the log chose a product, so there is nothing to fit; check chosen= and "
-            "outside="
+            say(
+                "no visit of the log chose a product, so there is nothing to fit; check `chosen=` "
+                "and `outside=`"
+            )
         )
-    if not tally.n_no_purchases and (free.overload or free.never_buy):
+    if not tally.n_no_purchases and free.bounded:
         raise InputError(
-            f"the log has no no-purchases, so {_shape_names(free)} is not identified. Fit "
-            '"mnl" without never_buy, add the visits that bought nothing, or name the outside '
-            "option with outside="
+            say(
+                'the log has no no-purchases, so {} is not identified. Fit "mnl" without '
+                "`never_buy`, add the visits that bought nothing, or name the outside option with "
+                "`outside=`",
+                _shape_names(free),
+            )
         )
 
 
@@ -45,7 +52,7 @@ def check_names(encoding: Encoding) -> None:
             "the formula leaves nothing to fit: with no no-purchases there is no intercept. Add a "
             "term that differs between the products of a visit"
         )
-    if clashes := {"overload", "never_buy"}.intersection(encoding.names):
+    if clashes := {OVERLOAD.name, NEVER_BUY.name}.intersection(encoding.names):
         raise InputError(f"{first_few(clashes)} names a parameter of the model; rename the column")
 
 
@@ -65,9 +72,10 @@ def check_categories(encoding: Encoding, found: Survey) -> None:
             if culprits
         ]
         if faults:
-            raise InputError(
+            raise UnidentifiedError(
                 f"there is no finite constant for {'; nor for '.join(faults)}. Leave these out of "
-                f"the log, use features in place of {text}, or {_RIDGE}"
+                f"the log, use features in place of {text}",
+                [*never, *always],
             )
 
 
@@ -100,9 +108,10 @@ def collinear(encoding: Encoding, information: Floats, sizes: Floats, column: in
         information[:column, column] / before / sizes[column],
     )[0]
     others = encoding.names_at(np.flatnonzero(np.abs(mix) > 1e-4 * np.abs(mix).max()))
-    return InputError(
+    return UnidentifiedError(
         f"collinear terms: {name!r} is a linear combination of {first_few(others, limit=10)}, so "
-        f"their effects cannot be told apart. Drop one of them from the formula, or {_RIDGE}"
+        "their effects cannot be told apart. Drop one of them from the formula",
+        [name, *others],
     )
 
 
@@ -114,43 +123,52 @@ def check_magnitudes(encoding: Encoding, sums: Floats) -> None:
         )
 
 
-def _loose_names(encoding: Encoding, loose: Ints) -> str:
-    width = len(encoding.names)
-    shapes = [name for k, name in enumerate(("overload", "never_buy"), width) if k in loose]
-    return first_few([*shapes, *encoding.names_at(loose[loose < width])])
+def _loose_names(layout: Layout, peak: Maximum) -> list[str]:
+    """The bounded parameters first."""
+    bounded, names = peak.loose >= len(layout.terms), layout.names
+    return [names[k] for k in (*np.sort(peak.loose[bounded]), *peak.loose[~bounded])]
 
 
-def check_separation(encoding: Encoding, mnl: Maximum) -> None:
+def check_separation(layout: Layout, mnl: Maximum) -> None:
     """The MNL likelihood is concave, so only separation leaves it without a maximum."""
     if mnl.status == "unbounded":
-        raise InputError(
-            f"perfect separation: {_loose_names(encoding, mnl.loose)} predicts some choices "
+        terms = _loose_names(layout, mnl)
+        raise UnidentifiedError(
+            f"perfect separation: {first_few(terms)} predicts some choices "
             "exactly, so the likelihood rises without end as the coefficients grow. Drop such a "
-            f"term (is it known only after the choice?), or {_RIDGE}"
+            "term (is it known only after the choice?)",
+            terms,
         )
 
 
 def check_assortments(mnl: Maximum, free: Free) -> None:
-    if mnl.last.weight_spread < 1e-9:
+    if np.ptp(mnl.last.span) < 1e-9:
         raise InputError(
-            "the log has a single assortment, or sets that the formula cannot tell apart, so "
-            f'{_shape_names(free)} is not identified. Fit "mnl" without never_buy, or add visits '
-            "with other sets"
+            say(
+                "the log has a single assortment, or sets that the formula cannot tell apart, so "
+                '{} is not identified. Fit "mnl" without `never_buy`, or add visits with other '
+                "sets",
+                _shape_names(free),
+            )
         )
 
 
-def warn_unless_maximum(encoding: Encoding, best: Maximum, limit: int, method: str) -> None:
+def warn_unless_maximum(layout: Layout, best: Maximum, limit: int, method: str) -> None:
     if best.status == "unfinished":
-        other = ', use method="joint"' * (method == "alternating")
+        other = say(', use `method="joint"`') if method == "alternating" else ""
         warnings.warn(
-            f"the fit did not converge in {limit:,} iterations. Raise max_iterations{other}, "
-            f"simplify the formula, or {_RIDGE}",
+            say(
+                "the fit did not converge in {:,} iterations. Raise `max_iterations`{}, simplify "
+                "the formula, or pass a small ridge, such as `ridge=1`",
+                limit,
+                other,
+            ),
             ConvergenceWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
     elif best.status == "unbounded":
         warn(
-            f"the log does not identify {_loose_names(encoding, best.loose)}: other values fit it "
-            "as well. The log-likelihood holds, but do not read these estimates. Add visits with "
-            "other sets, or fit a simpler model"
+            f"the log does not identify {first_few(_loose_names(layout, best))}: other values fit "
+            "it as well. The log-likelihood holds, but do not read these estimates. Add visits "
+            "with other sets, or fit a simpler model"
         )

@@ -6,15 +6,21 @@ from contextlib import nullcontext
 from functools import partial
 from operator import itemgetter
 
-import numpy as np
-
+from overchoice._arrays import one_of, real_number, truth_value
 from overchoice.data.log import ChoiceLog
 from overchoice.data.partitioned.source import Source
 from overchoice.errors import InputError
 from overchoice.estimation.blas import serial_blas
+from overchoice.estimation.covariance import Sandwich, errors_payload
 from overchoice.estimation.logit import checks
-from overchoice.estimation.logit.evidence import Evidence, OutsideUtility
-from overchoice.estimation.logit.result import LogitFit, reported_parameters
+from overchoice.estimation.logit.evidence import (
+    Findings,
+    OutsideUtility,
+    cluster_scores,
+    observed_range,
+)
+from overchoice.estimation.logit.likelihood import LogitDesign, free_parameters
+from overchoice.estimation.logit.result import METHODS, LogitFit
 from overchoice.estimation.logit.search import Estimator, penalized_objective
 from overchoice.estimation.newton import Free, Maximum
 from overchoice.formula.catalog import KnownProducts
@@ -23,10 +29,12 @@ from overchoice.formula.learn import Survey, survey
 from overchoice.formula.offers import Offers
 from overchoice.formula.terms import Formula
 
+_MAX_ITERATIONS = {"joint": 200, "alternating": 5_000}
+
 
 def _take(log: ChoiceLog, formula: Formula, trusting: bool) -> tuple[Offers, KnownProducts]:
     offers = Offers.of(log, formula, trusting=trusting)
-    return offers, KnownProducts.beside(log, offers, formula)
+    return offers, KnownProducts.of(log, offers, formula)
 
 
 def _encode(formula: Formula, found: Survey, free: Free, ridge: float) -> Encoding:
@@ -40,23 +48,32 @@ def _encode(formula: Formula, found: Survey, free: Free, ridge: float) -> Encodi
 
 def fit_logit(
     source: Source,
-    formula: Formula,
-    free: Free,
+    model: str,
     *,
-    method: str,
-    ridge: float,
-    max_iterations: int,
+    formula: str | None,
     threads: int,
+    never_buy: bool = False,
+    ridge: float = 0.0,
+    method: str = "joint",
+    max_iterations: int | None = None,
+    seed: object = None,
 ) -> LogitFit:
-    """`threads` is for each part, wherever that is."""
+    """Fit "mnl" or "gmnl", which draw nothing at random. `threads` is for each part."""
+    one_of(method, "method", METHODS)
+    max_iterations = max_iterations or _MAX_ITERATIONS[method]
+    ridge = real_number(ridge, "ridge", low=0, high=1e100)
+    free = Free(free_parameters(model, never_buy=truth_value(never_buy, "never_buy")))
+    parsed = Formula.parse(formula, source.product_column, source.chosen_column)
     # A log in memory can be looked at again, so its numbers are checked only if the fit fails.
     held = source.origin if isinstance(source.origin, ChoiceLog) else None
-    taken = source.logs().keep(partial(_take, formula=formula, trusting=held is not None))
+    taken = source.logs(parsed.columns).keep(
+        partial(_take, formula=parsed, trusting=held is not None)
+    )
     offers = taken.then(itemgetter(0))
     try:
-        found = survey(offers, formula)
-        tally, encoding = found.tally, _encode(formula, found, free, ridge)
-        designs = offers.cache(encoding.design)
+        found = survey(offers, parsed)
+        tally, encoding = found.tally, _encode(parsed, found, free, ridge)
+        designs = offers.cache(partial(LogitDesign.of, encoding=encoding))
         objective = penalized_objective(encoding, designs, tally.total_weight, ridge, threads)
         # A wide model spends its time in LAPACK, and there the threads of BLAS are wanted.
         with serial_blas() if len(encoding.names) < 500 else nullcontext():
@@ -64,38 +81,47 @@ def fit_logit(
             estimate = estimator.run(free, method)
     except InputError:
         if held is not None:
-            Offers.of(held, formula)  # If a number was the cause, this says where it is.
+            Offers.of(held, parsed)  # If a number was the cause, this says where it is.
         raise
-    best = estimate.best
-    checks.warn_unless_maximum(encoding, best, max_iterations, method)
-
-    reported = reported_parameters(encoding, overload=free.overload, never_buy=free.never_buy)
-    positions = np.array(list(reported.values()))
+    best, layout = estimate.best, objective.layout
+    checks.warn_unless_maximum(layout, best, max_iterations, method)
+    names = [*encoding.names, *(parameter.name for parameter in free.bounded)]
+    positions = layout.positions(names)
 
     def log_likelihood(peak: Maximum) -> float:
         return peak.value + objective.penalty(peak.parameters)
 
-    known = KnownProducts.merged(taken.map(itemgetter(1)))
-    outside = OutsideUtility.of(offers, encoding, best.parameters)
-    evidence = Evidence(
-        source, objective, encoding, tally, best.parameters, positions, known, outside
+    errors = Sandwich(
+        objective,
+        best.parameters,
+        positions,
+        tally.n_visits,
+        lambda extra: source.logs([*parsed.columns, *extra]),
+        partial(cluster_scores, encoding=encoding, parameters=best.parameters, threads=threads),
     )
     if taken.place.is_remote:
-        evidence.findings()  # While the cluster is still there to compute them.
+        errors_payload(errors)  # While the cluster is still there to compute them.
+    findings = Findings(
+        partial(observed_range, errors, tally, can_leave=encoding.intercept),
+        KnownProducts.merged(taken.map(itemgetter(1))),
+        OutsideUtility.of(offers, encoding, best.parameters[layout.coefficients]),
+    )
     return LogitFit(
-        name="gmnl" if free.overload else "mnl",
-        formula=formula.text,
-        params=dict(zip(reported, best.parameters[positions], strict=True)),
+        name=model,
+        formula=parsed.text,
+        params=dict(zip(names, best.parameters[positions], strict=True)),
         log_likelihood=log_likelihood(best),
         converged=best.status != "unfinished",
         iterations=best.iterations,
         n_visits=tally.n_visits,
         total_weight=tally.total_weight,
-        n_parameters=len(reported),
+        n_parameters=len(names),
+        product_column=parsed.product_column,
+        outside=source.outside,
+        errors=errors,
         encoding=encoding,
-        findings=evidence,
+        findings=findings,
         method=method,
         ridge=ridge,
-        outside=source.outside,
         path=[(log_likelihood(peak), peak.parameters[positions]) for peak in estimate.path],
     )

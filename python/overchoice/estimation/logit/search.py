@@ -16,8 +16,15 @@ from scipy import linalg, sparse
 from overchoice._arrays import Floats
 from overchoice.data.partitioned.backends import Parts
 from overchoice.estimation.logit import checks
+from overchoice.estimation.logit.likelihood import (
+    NEVER_BUY,
+    OVERLOAD,
+    LogitDesign,
+    logit_layout,
+    sampled,
+)
 from overchoice.estimation.newton import Free, Maximum, Units, maximize
-from overchoice.estimation.objective import NEVER_BUY, OVERLOAD, Objective
+from overchoice.estimation.objective import Objective
 from overchoice.formula.encoding import Encoding
 from overchoice.formula.learn import Tally
 from overchoice.formula.matrix import Design
@@ -66,7 +73,7 @@ def _column_sums(design: Design) -> Floats:
     return sums
 
 
-def _scales(encoding: Encoding, parts: Parts[Design]) -> Floats:
+def _scales(encoding: Encoding, parts: Parts[LogitDesign]) -> Floats:
     """Each column's standard deviation over its offers; 1 for an indicator."""
     weight, total, squares = np.sum(list(parts.map(_column_sums)), axis=0)
     checks.check_magnitudes(encoding, squares)
@@ -81,16 +88,17 @@ def _scales(encoding: Encoding, parts: Parts[Design]) -> Floats:
 
 
 def penalized_objective(
-    encoding: Encoding, parts: Parts[Design], weight: float, ridge: float, threads: int
+    encoding: Encoding, parts: Parts[LogitDesign], weight: float, ridge: float, threads: int
 ) -> Objective:
     """The ridge acts on coefficients in units of `_scales`, and spares the intercept."""
-    second = np.zeros(len(encoding.names) + 2)
+    layout = logit_layout(encoding)
+    second = layout.vector()
     if ridge:
-        second[:OVERLOAD] = ridge * _scales(encoding, parts) ** 2
+        second[layout.coefficients] = ridge * _scales(encoding, parts) ** 2
         for block in encoding.blocks:
             if not block.coding:
                 second[encoding.positions_of(block)] = 0
-    return Objective(parts, threads, weight, second)
+    return Objective(layout, LogitDesign.sum, parts, weight, threads, second)
 
 
 class Estimator:
@@ -100,7 +108,9 @@ class Estimator:
         self.encoding, self.whole, self.tally, self.limit = encoding, objective, tally, limit
         self.odds = tally.purchase_weight / (tally.no_purchase_weight or tally.purchase_weight)
         self.unit = tally.total_weight / tally.n_visits
-        self.level = np.zeros(len(encoding.names) + 2)
+        self.layout = layout = objective.layout
+        self.overload, self.never_buy = layout.at(OVERLOAD), layout.at(NEVER_BUY)
+        self.level = layout.vector()
         """Adding this to the parameters adds 1 to every utility, if the formula allows."""
         for block in encoding.blocks:
             full = not any(reduced for _, reduced in block.coding)
@@ -114,7 +124,7 @@ class Estimator:
         else:
             # A faint ridge keeps a rare category that the sample never chose from running away.
             bought = self.sample.weight * tally.purchase_weight / tally.total_weight
-            faint = np.append(1e-6 * bought * units.scales**2, [0, 0])
+            faint = layout.vector(1e-6 * bought * units.scales**2)
             self.sample = replace(self.sample, ridge=self.sample.ridge + faint)
         assert units is not None
         self.units = units
@@ -128,21 +138,23 @@ class Estimator:
         share = (buyers * bought + others * left) / (bought + left)
         cut = min(1, _SAMPLE_VALUES / (share * tally.n_offers * len(self.encoding.blocks)))
         return (
-            self.whole.sample(cut * buyers, cut * others, threads) if cut * share <= 0.25 else None
+            sampled(self.whole, cut * buyers, cut * others, threads)
+            if cut * share <= 0.25
+            else None
         )
 
     def _units(self, objective: Objective) -> Units | None:
         """Whiten by the information at zero. A sample that lacks full rank gives None."""
         scales = _scales(self.encoding, objective.parts)
-        zero = np.zeros(len(self.level))
-        information = -objective.penalized(zero).curvature[:OVERLOAD, :OVERLOAD] / objective.weight
+        zero, terms = self.layout.vector(), self.layout.coefficients
+        information = -objective.penalized(zero).curvature[terms, terms] / objective.weight
         squares = np.diag(information)
         if not self.encoding.intercept:
             # Within visits a constant column leaves only rounding, so size it with the exit open.
             opened = replace(
                 objective, parts=objective.parts.then(partial(replace, can_leave=True))
             )
-            squares = -np.diag(opened.penalized(zero).curvature)[:OVERLOAD] / objective.weight
+            squares = -np.diag(opened.penalized(zero).curvature)[terms] / objective.weight
         checks.check_magnitudes(self.encoding, squares)
         sizes = np.sqrt(squares.clip(0))
         factor, column = checks.cholesky(information, sizes)
@@ -151,9 +163,9 @@ class Estimator:
                 return None
             raise checks.collinear(self.encoding, information, sizes, column)
         if len(sizes) > _MAX_WHITENED:
-            return Units(sparse.diags_array(1 / sizes).tocsr(), scales, 1 / self.odds)
+            return Units(sparse.diags_array(1 / sizes).tocsr(), scales, {OVERLOAD: 1 / self.odds})
         inverse = linalg.lapack.dtrtri(factor, lower=True)[0]
-        return Units(inverse.T / sizes[:, None], scales, 1 / self.odds)
+        return Units(inverse.T / sizes[:, None], scales, {OVERLOAD: 1 / self.odds})
 
     def _search(self, free: Free, starts: list[Floats]) -> list[Maximum]:
         """The peaks that `starts` lead to: on the sample if there is one, and then roughly."""
@@ -163,7 +175,7 @@ class Estimator:
         rough = partial(climb, tolerance=_SAMPLE_TOLERANCE)
         if len(starts) > 1:
             # Far starts take many steps and mostly meet, so they set out on less still.
-            scouts = self.sample.sample(_SCOUTS, _SCOUTS, self.sample.threads)
+            scouts = sampled(self.sample, _SCOUTS, _SCOUTS, self.sample.threads)
             peaks = self._rivals([rough(scouts, start=start) for start in starts])
             starts = [peak.parameters for peak in peaks]
         return [rough(self.sample, start=start) for start in starts]
@@ -173,7 +185,9 @@ class Estimator:
         if self.sample is None:
             return self._highest(peaks)
         ratio, finished = self.whole.weight / self.sample.weight, []
-        climb = partial(maximize, self.whole, self.units, free, max_iterations=self.limit)
+        climb = partial(
+            maximize, self.whole, free=free, units=self.units, max_iterations=self.limit
+        )
         for peak in self._rivals(peaks):
             guess = replace(peak.last, curvature=ratio * peak.last.curvature)
             finished.append(climb(peak.parameters, guess=guess))
@@ -208,26 +222,26 @@ class Estimator:
     @cached_property
     def mnl(self) -> Maximum:
         mnl = self._finish(Free(), [self._rough_mnl])
-        checks.check_separation(self.encoding, mnl)
+        checks.check_separation(self.layout, mnl)
         return mnl
 
     def _starts(self, mnl: Floats, free: Free) -> list[Floats]:
         """Points that keep the MNL's odds of a purchase for a typical visit."""
-        share = 0.5 / (1 + self.odds) if free.never_buy else 0.0
-        odds = 2 * self.odds if free.never_buy else self.odds
+        share = 0.5 / (1 + self.odds) if NEVER_BUY in free.bounded else 0.0
+        odds = 2 * self.odds if NEVER_BUY in free.bounded else self.odds
         starts = []
-        for crowding in _STARTS if free.overload else (0.0,):
+        for crowding in _STARTS if OVERLOAD in free.bounded else (0.0,):
             start = mnl + self.level * (crowding + math.log(odds / self.odds))
             weight = odds * math.exp(crowding) if self.level.any() else self.odds
-            start[OVERLOAD], start[NEVER_BUY] = crowding / weight, share
+            start[self.overload], start[self.never_buy] = crowding / weight, share
             starts.append(start)
         return starts
 
     def joint(self, free: Free) -> Maximum:
         """The best of several searches, and never worse than a model that this one contains."""
         starts = self._starts(self._rough_mnl.parameters, free)
-        if free.overload and free.never_buy:
-            nested = [self.joint(Free(overload=True)), self.joint(Free(never_buy=True))]
+        if len(free.bounded) > 1:
+            nested = [self.joint(Free((parameter,))) for parameter in free.bounded]
             starts += [peak.parameters for peak in nested]
             return self._above(
                 self._finish(free, self._search(free, starts)), self._highest(nested)
@@ -239,14 +253,16 @@ class Estimator:
         if max(peak.value for peak in peaks) > self._rough_mnl.value + 2 * _RIVAL_GAP * self.unit:
             best = self._finish(free, peaks)
             return best if best.status == "converged" else self._above(best, self.mnl)
-        shape = OVERLOAD if free.overload else NEVER_BUY
+        shape = self.layout.at(*free.bounded)
         if self.mnl.last.gradient[shape] < 0:
             # The MNL is a peak too, and the one that searches which ended beside it would reach.
             peaks = [peak for peak in peaks if not self._is_beside_mnl(peak)]
         return self._above(self._finish(free, peaks), self.mnl) if peaks else self.mnl
 
     def _is_beside_mnl(self, peak: Maximum) -> bool:
-        return bool(max(peak.parameters[OVERLOAD] * self.odds, peak.parameters[NEVER_BUY]) < 0.1)
+        return bool(
+            max(peak.parameters[self.overload] * self.odds, peak.parameters[self.never_buy]) < 0.1
+        )
 
     def _above(self, best: Maximum, floor: Maximum) -> Maximum:
         """`best`, unless `floor`, the fit of a model that it contains, is as good."""
@@ -254,18 +270,20 @@ class Estimator:
             return replace(max(best, floor, key=lambda peak: peak.value), status="unfinished")
         # In a tie the simpler model wins, which puts a parameter on its boundary exactly. A tie
         # with a point well inside is another matter: the log cannot tell the two apart.
-        inside = min(best.parameters[OVERLOAD] * self.odds, best.parameters[NEVER_BUY]) > 0.01
+        inside = (
+            min(best.parameters[self.overload] * self.odds, best.parameters[self.never_buy]) > 0.01
+        )
         return self._highest([best, floor] if inside else [floor, best])
 
     def alternating(self, free: Free) -> list[Maximum]:
         """The paper's Algorithm 1: the best γ for the coefficients, then the reverse, and again."""
-        climb = partial(maximize, self.whole, self.units, max_iterations=100)
+        climb = partial(maximize, self.whole, units=self.units, max_iterations=100)
         path = [self.mnl]
         for done in range(1, self.limit + 1):
-            shaped = climb(replace(free, coefficients=False), path[-1].parameters)
-            turned = climb(Free(), shaped.parameters)
+            shaped = climb(path[-1].parameters, replace(free, coefficients=False))
+            turned = climb(shaped.parameters, Free())
             # Small rounds do not prove the end near, but a small step in all parameters does.
-            judged = climb(free, turned.parameters, max_iterations=0, tolerance=1e-4)
+            judged = climb(turned.parameters, free, max_iterations=0, tolerance=1e-4)
             path.append(replace(judged, iterations=done))
             if judged.status != "unfinished":
                 break
@@ -274,7 +292,7 @@ class Estimator:
     def run(self, free: Free, method: str) -> Estimate:
         if free == Free():
             return Estimate(self.mnl, [])
-        if self.sample is None or self._rough_mnl.last.weight_spread < 1e-6:
+        if self.sample is None or np.ptp(self._rough_mnl.last.span) < 1e-6:
             checks.check_assortments(self.mnl, free)
         if method == "alternating":
             path = self.alternating(free)

@@ -8,26 +8,20 @@ import numpy as np
 
 from overchoice._arrays import Floats
 from overchoice.errors import InputError
-from overchoice.models import ChoiceModel, GeneralizedMarkovChain, LowRankMarkovChain
+from overchoice.models import ChoiceModel
 
 _NEGLIGIBLE = 1e-60
 _NO_EXIT = 1e-14
 
 
-def refuse_leaky_traps(model: ChoiceModel) -> None:
+def refuse_leaky_traps(
+    model: ChoiceModel, entries: list[Floats], step: Callable[[Floats], Floats]
+) -> None:
     """Customers with no exit take even the least likely link in the end.
 
     The chance of a few such links in a row underflows, and a search then takes for a trap what the
-    model does not.
+    model does not. `step` multiplies by the transitions, which are made of `entries`.
     """
-    step: Callable[[Floats], Floats]
-    if isinstance(model, LowRankMarkovChain):
-        entries, step = [model.u, model.v], lambda x: model.u @ (x @ model.v)
-    elif isinstance(model, GeneralizedMarkovChain):
-        matrix = model.transitions
-        entries, step = [matrix.data if model.is_sparse else matrix], matrix.__matmul__
-    else:
-        return
     leaves = step(np.ones(model.n_products)) < 1 - _NO_EXIT
     if leaves.all() or not any(((part > 0) & (part < _NEGLIGIBLE)).any() for part in entries):
         return

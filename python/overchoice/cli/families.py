@@ -1,0 +1,34 @@
+"""The options that depend on which families are registered."""
+
+from collections.abc import Callable
+from dataclasses import make_dataclass
+from typing import Annotated, Any
+
+from typer import Option
+
+from overchoice.cli.groups import Group
+from overchoice.registry import Family, FitOption, family_names, fit_options
+
+_METAVARS = {int: "N", float: "NUMBER", str: "NAME"}
+
+
+def listed(having: Callable[[Family], object] = bool, last: str = "and") -> str:
+    """The names of some families, as in "a, b and c"."""
+    *others, final = family_names(having)
+    return f"{', '.join(others)} {last} {final}" if others else final
+
+
+def family_options() -> Group:
+    """A group with the options of every family."""
+    fields = [
+        (name, _annotation(option), False if option.kind is bool else None)
+        for name, option in fit_options().items()
+    ]
+    return Group("For some models", kind=make_dataclass("FamilyOptions", fields, frozen=True))
+
+
+def _annotation(option: FitOption) -> Any:
+    flag = "--" + option.name.replace("_", "-")
+    purpose = f"{option.help} For {listed(lambda family: family.takes(option.name))}."
+    kind = bool if option.kind is bool else option.kind | None
+    return Annotated[kind, Option(flag, metavar=_METAVARS.get(option.kind), help=purpose)]

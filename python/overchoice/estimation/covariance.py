@@ -1,0 +1,176 @@
+"""Standard errors at a maximum: from the Hessian, or the sandwich around visits or clusters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from overchoice._arrays import Codes, Floats, Ints, float_array
+from overchoice._messages import say
+from overchoice._storage import Payload
+from overchoice.data.log import ChoiceLog
+from overchoice.data.partitioned.backends import Parts
+from overchoice.errors import InputError
+from overchoice.estimation.objective import Objective, Sum
+from overchoice.formula.columns import as_categories, column_of
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+Scores = Callable[[ChoiceLog, Codes, int], Any]
+"""Takes a log, each visit's cluster and their count, and gives each cluster's sum of scores."""
+
+
+@dataclass(frozen=True)
+class SavedErrors:
+    """What a fit keeps of its errors once it is parted from its log."""
+
+    hessian: Floats
+    robust: Floats
+
+    def clustered(self, cluster: object) -> Floats:
+        raise InputError("clustered errors need the log, which a saved fit lacks; fit it again")
+
+    @classmethod
+    def from_payload(cls, payload: Payload) -> SavedErrors:
+        def errors(name: str) -> Floats:
+            values = float_array([x or 0 for x in payload[name]], name, ndim=1, nonnegative=True)
+            if len(values) != len(payload["params"]):
+                raise InputError(f"{name} must have one number for each of params")
+            return np.where([x is None for x in payload[name]], np.inf, values)
+
+        return cls(errors("hessian_errors"), errors("robust_errors"))
+
+
+@dataclass(frozen=True)
+class Sandwich:
+    """The errors of the parameters at `reported`, each computed when it is first asked for."""
+
+    objective: Objective
+    parameters: Floats
+    reported: Ints
+    n_visits: int
+    logs: Callable[[Sequence[str]], Parts[ChoiceLog]]
+    """The log in parts, with these further columns."""
+    scores: Scores
+
+    @cached_property
+    def at_maximum(self) -> Sum:
+        return self.objective.penalized(self.parameters)
+
+    @cached_property
+    def _inverse(self) -> tuple[Floats, Floats]:
+        """The inverse information, and infinity for each parameter that it says nothing about."""
+        information = -self.at_maximum.curvature[np.ix_(self.reported, self.reported)]
+        inverse, loose = _invert(information)
+        # On its boundary the likelihood need not bend down in a parameter; hold that at zero.
+        bounded = self.reported >= len(self.objective.layout.terms)
+        inner = ~(bounded & (self.parameters[self.reported] == 0))
+        if loose.any() and not inner.all():
+            inverse, loose = np.zeros_like(inverse), ~inner
+            inverse[np.ix_(inner, inner)], loose[inner] = _invert(information[np.ix_(inner, inner)])
+        return inverse, np.where(loose, np.inf, 0.0)
+
+    def _errors(self, score_products: Floats | None, count: float = math.inf) -> Floats:
+        """Standard errors: the Hessian's, or the sandwich around scores of `count` groups."""
+        inverse, unknown = self._inverse
+        variances = np.diag(inverse)
+        if score_products is not None:
+            filling = score_products[np.ix_(self.reported, self.reported)]
+            variances = ((inverse @ filling) * inverse).sum(axis=1) / (1 - 1 / max(count, 2))
+        return np.asarray(np.sqrt(variances.clip(0)) + unknown)
+
+    @cached_property
+    def hessian(self) -> Floats:
+        return self._errors(None)
+
+    @cached_property
+    def robust(self) -> Floats:
+        products = self.objective.sum(self.parameters, "scores").curvature
+        return self._errors(products, max(self.objective.weight, self.n_visits))
+
+    def clustered(self, cluster: object) -> Floats:
+        from scipy.sparse import csr_array, vstack
+
+        logs = self.logs([cluster] if isinstance(cluster, str) else [])
+        if not isinstance(cluster, str) and len(logs) > 1:
+            raise InputError("for a log that is read in parts, cluster must name a column")
+        numbers: dict[Hashable, int] = {}
+        groups, scores = [], []
+        for labels, part in logs.map(partial(_cluster_scores, cluster=cluster, scores=self.scores)):
+            groups += [numbers.setdefault(label, len(numbers)) for label in labels]
+            scores.append(csr_array(part))
+        if len(numbers) < 2:
+            raise InputError("clustered errors need at least two clusters, but there is one")
+        totals = summing(np.array(groups), len(numbers)) @ vstack(scores)
+        return self._errors((totals.T @ totals).toarray(), len(numbers))
+
+
+Errors = SavedErrors | Sandwich
+
+
+def errors_payload(errors: Errors) -> Payload:
+    return {
+        "hessian_errors": finite_or_none(errors.hessian),
+        "robust_errors": finite_or_none(errors.robust),
+    }
+
+
+def finite_or_none(errors: Floats) -> list[float | None]:
+    """JSON has no infinity."""
+    return [error if math.isfinite(error) else None for error in errors.tolist()]
+
+
+def _invert(information: Floats) -> tuple[Floats, Any]:
+    """The inverse over the directions in which it is positive, and what the others involve."""
+    from scipy import linalg
+
+    sizes = np.sqrt(np.abs(np.diag(information)))
+    sizes[sizes == 0] = 1
+    scaled = information / sizes / sizes[:, None]
+    factor, failed = linalg.lapack.dpotrf(scaled, lower=True)
+    if not failed and np.diag(factor).min() ** 2 > 1e-13:
+        inverse = linalg.cho_solve((factor, True), np.eye(len(sizes)))
+        loose: Any = np.zeros(len(sizes), dtype=bool)
+    else:
+        values, vectors = linalg.eigh(scaled)
+        firm = values > 1e-12
+        inverse = vectors[:, firm] / values[firm] @ vectors[:, firm].T
+        loose = (np.abs(vectors[:, ~firm]) > 1e-4).any(axis=1)
+    return inverse / sizes / sizes[:, None], loose
+
+
+def summing(groups: Any, count: int, factors: Floats | None = None) -> csr_array:
+    """The matrix that adds up rows by group, each times its factor."""
+    from scipy.sparse import csr_array
+
+    values = np.ones(len(groups)) if factors is None else factors
+    return csr_array((values, (groups, np.arange(len(groups)))), shape=(count, len(groups)))
+
+
+def _cluster_scores(log: ChoiceLog, cluster: Any, scores: Scores) -> tuple[list[Hashable], Any]:
+    """The clusters of one part, and the sum of the scores in each."""
+    import polars as pl
+
+    if isinstance(cluster, str):
+        values = log.visit_values(cluster)
+    elif np.shape(cluster) == (log.n_visits,):
+        values = pl.Series("cluster", np.asarray(cluster).tolist(), strict=False)
+    else:
+        raise InputError(
+            say(
+                "`cluster` must name a column, or have one label for each of the {:,} visits",
+                log.n_visits,
+            )
+        )
+    clusters = as_categories(column_of(values))
+    if (clusters.codes < 0).any():
+        raise InputError(
+            f"the cluster is missing for visit {log.visit_ids[int(clusters.codes.argmin())]!r}"
+        )
+    return list(clusters.labels), scores(log, clusters.codes, len(clusters.labels))

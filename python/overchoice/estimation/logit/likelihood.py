@@ -1,0 +1,83 @@
+"""The logits' parameters, and their compiled likelihood on a part of a log."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from overchoice._arrays import Floats
+from overchoice._core import logit
+from overchoice.data.partitioned.backends import Parts
+from overchoice.estimation.layout import Bounded, Layout
+from overchoice.estimation.objective import Curvature, Objective, Sum
+from overchoice.formula.encoding import Encoding
+from overchoice.formula.matrix import Design
+from overchoice.formula.offers import Offers
+
+OVERLOAD, NEVER_BUY = Bounded("overload"), Bounded("never_buy", high=1.0)
+
+# Every nth visit could fall in step with a pattern in the log. So could a draw from a common seed,
+# in a log that was simulated from the same one.
+_SEED = 8_214_975_336
+# Visits are drawn in runs, which are read from memory several times as fast as scattered ones.
+_RUN = 8
+
+
+def logit_layout(encoding: Encoding) -> Layout:
+    """The kernel takes γ and the share whether or not they are fitted."""
+    return Layout(encoding.names_at(np.arange(len(encoding.names))), (OVERLOAD, NEVER_BUY))
+
+
+def free_parameters(model: str, *, never_buy: bool) -> tuple[Bounded, ...]:
+    return (OVERLOAD,) * (model == "gmnl") + (NEVER_BUY,) * never_buy
+
+
+class LogitDesign(Design):
+    @classmethod
+    def of(cls, offers: Offers, encoding: Encoding) -> LogitDesign:
+        return cls(**vars(encoding.design(offers)))
+
+    @cached_property
+    def likelihood(self) -> logit.Likelihood:
+        return logit.Likelihood(
+            self.visits.offsets,
+            self.visits.choices,
+            self.visits.weights,
+            [[] if column is None else column.chunks for column in self.features.dense],
+            self.features.sparse,
+            self.features.sparse_width,
+            self.can_leave,
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "likelihood"}
+
+    def sum(self, parameters: Floats, curvature: Curvature, threads: int) -> Sum:
+        """Its span is that of log W, the weight on offer."""
+        value, gradient, second, least, most = self.likelihood.sum(parameters, curvature, threads)
+        return Sum(value, gradient, second, (least, most))
+
+
+def sampled(objective: Objective, buyers: float, others: float, threads: int) -> Objective:
+    """These shares of the visits that bought and of the others, held in this process.
+
+    The others are weighted so that the sample stands for the share `buyers` of the log.
+    """
+    designs = list(objective.parts.map(partial(_sample, buyers=buyers, others=others)))
+    weight, ridge = objective.weight * buyers, objective.ridge * buyers
+    return replace(objective, parts=Parts.of(designs), weight=weight, threads=threads, ridge=ridge)
+
+
+def _sample(design: LogitDesign, buyers: float, others: float) -> LogitDesign:
+    bought = design.visits.choices >= 0
+    runs = np.random.default_rng(_SEED).random(len(bought) // _RUN + 1, dtype=np.float32)
+    draws = runs.repeat(_RUN)[: len(bought)]
+    picked = np.flatnonzero(draws < np.where(bought, buyers, others))
+    sample = design.take(picked)
+    weights = np.where(bought[picked], 1.0, buyers / others)
+    if sample.visits.weights is not None:
+        weights *= sample.visits.weights
+    return replace(sample, visits=replace(sample.visits, weights=weights))

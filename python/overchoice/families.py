@@ -1,0 +1,104 @@
+"""The families that come with the package."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+from overchoice.estimation.chains.result import FeatureChainFit, FreeChainFit
+from overchoice.estimation.logit.result import LogitFit
+from overchoice.estimation.result import Fit
+from overchoice.models import GeneralizedMarkovChain, GeneralizedMNL, LowRankMarkovChain
+from overchoice.optimization.solvers.chain import ChainSolver
+from overchoice.optimization.solvers.low_rank import LowRankSolver
+from overchoice.optimization.solvers.rank_one import RankOneSolver
+from overchoice.registry import Family, FitOption
+
+_LOGIT_OPTIONS = (
+    FitOption("never_buy", bool, "Also fit a share of customers who never buy."),
+    FitOption("ridge", float, "Shrink the coefficients, as a product never chosen needs."),
+)
+_METHOD = FitOption("method", str, "joint, or the paper's slower alternating.")
+_CHAIN_OPTIONS = (
+    FitOption("alpha", float, "Hold alpha here; 0 is the classical chain."),
+    FitOption("penalty", float, "Shrink toward the simpler model."),
+    FitOption("starts", int, "The starting points to try."),
+)
+_RANK = FitOption("rank", int, "The rank of the transitions.")
+
+
+# The estimators load scipy.optimize, which evaluating and optimizing a model can do without.
+def _fit_logit(log: Any, **options: Any) -> Fit:
+    from overchoice.estimation.logit.fitting import fit_logit
+
+    return fit_logit(log, **options)
+
+
+def _fit_chain(log: Any, **options: Any) -> Fit:
+    from overchoice.estimation.chains.fitting import fit_chain
+
+    return fit_chain(log, **options)
+
+
+_logit = partial(
+    Family,
+    takes_formula=True,
+    reads_in_parts=True,
+    has_errors=True,
+    result=LogitFit,
+    model=GeneralizedMNL,
+    saved_as="generalized_mnl",
+    solver=RankOneSolver,
+)
+_dense_chain = partial(
+    Family,
+    options=_CHAIN_OPTIONS,
+    model=GeneralizedMarkovChain,
+    saved_as="chain",
+    solver=ChainSolver,
+)
+
+BUILT_IN = (
+    _logit(
+        name="mnl",
+        title="Multinomial logit",
+        short_title="MNL",
+        description="the multinomial logit (MNL)",
+        fit=partial(_fit_logit, model="mnl"),
+        options=_LOGIT_OPTIONS,
+    ),
+    _logit(
+        name="gmnl",
+        title="Generalized MNL",
+        short_title="GMNL",
+        description="the generalized MNL, which allows for overload",
+        fit=partial(_fit_logit, model="gmnl"),
+        options=(*_LOGIT_OPTIONS, _METHOD),
+    ),
+    _dense_chain(
+        name="feature_chain",
+        title="Markov chain on features",
+        description="a Markov chain on product features",
+        fit=partial(_fit_chain, model="feature_chain"),
+        takes_formula=True,
+        result=FeatureChainFit,
+    ),
+    Family(
+        name="low_rank",
+        title="Low-rank Markov chain",
+        description="a low-rank Markov chain",
+        fit=partial(_fit_chain, model="low_rank"),
+        options=(_RANK, *_CHAIN_OPTIONS),
+        result=FreeChainFit,
+        model=LowRankMarkovChain,
+        saved_as="low_rank_chain",
+        solver=LowRankSolver,
+    ),
+    _dense_chain(
+        name="chain",
+        title="Markov chain",
+        description="a Markov chain",
+        fit=partial(_fit_chain, model="chain"),
+        result=FreeChainFit,
+    ),
+)
