@@ -24,6 +24,8 @@ if(MSVC)
 else()
   add_compile_options(-Wall -Wextra -fno-math-errno $<$<BOOL:${OVERCHOICE_WERROR}>:-Werror>)
 endif()
+# GCC spends a tenth of its time on Eigen collecting garbage, unless it is given room (in KiB).
+add_compile_options($<$<CXX_COMPILER_ID:GNU>:--param=ggc-min-heapsize=600000>)
 if(OVERCHOICE_SANITIZE)
   set(sanitizer -fsanitize=${OVERCHOICE_SANITIZE})
   # The least optimization that keeps Eigen quick to run; more only makes the build slower.

@@ -6,8 +6,7 @@ export PATH := $(BIN):$(PATH)
 PIP := $(BIN)/python -m pip install --quiet --no-compile
 INSTALL := $(PIP) --no-build-isolation -C build-dir=build/python
 # Many tests start a Python of their own, which without a cache compiles every import anew.
-PYTEST := env -u PYTHONDONTWRITEBYTECODE PYTHONPYCACHEPREFIX=$(CURDIR)/build/pycache \
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q
+PYTEST := env -u PYTHONDONTWRITEBYTECODE OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q
 JOBS := $(shell getconf _NPROCESSORS_ONLN)
 CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DPython_EXECUTABLE=$(BIN)/python \
 	-DOVERCHOICE_TESTS=ON
@@ -45,7 +44,7 @@ lint: .venv/dev.done install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run --Werror $(CPP_FILES)
-	$(CONFIGURE) -B build/lint -DOVERCHOICE_PYTHON=ON
+	$(CONFIGURE) -B build/lint -DOVERCHOICE_PYTHON=ON -DCMAKE_DISABLE_PRECOMPILE_HEADERS=ON
 	$(BIN)/run-clang-tidy.py -quiet -p build/lint -j $(JOBS)
 	$(BIN)/clang-tidy --quiet -p build/lint cpp/examples/*.cpp
 

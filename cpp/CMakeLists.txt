@@ -18,6 +18,7 @@ endfunction()
 
 add_library(overchoice STATIC ${sources})
 overchoice_unite(overchoice ${sources})
+target_precompile_headers(overchoice PRIVATE <Eigen/Core>)
 add_library(overchoice::overchoice ALIAS overchoice)
 target_compile_features(overchoice PUBLIC cxx_std_17)
 target_include_directories(
@@ -38,6 +39,7 @@ check_cxx_source_compiles(
 if(OVERCHOICE_X86_64 AND kernels)
   add_library(overchoice_avx2 OBJECT ${kernels})
   target_include_directories(overchoice_avx2 PRIVATE include src)
+  target_precompile_headers(overchoice_avx2 PRIVATE <Eigen/Core>)
   target_link_libraries(overchoice_avx2 PRIVATE Eigen3::Eigen)
   target_compile_options(overchoice_avx2 PRIVATE "$<IF:$<BOOL:${MSVC}>,/arch:AVX2,-mavx2;-mfma>")
   target_compile_definitions(

@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import pytest
@@ -11,3 +12,7 @@ def real_data():
     if not REAL_DATA.is_dir():
         pytest.skip("the real data sets are not in ../shared/data")
     return REAL_DATA
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or every full collection walks through all of pandas, SciPy and Dask.
