@@ -12,7 +12,8 @@ namespace {
 class Likelihood {
  public:
   Likelihood(const py::handle& offsets, const py::handle& choices, const py::handle& weights,
-             const py::list& dense, const py::list& sparse, Index sparse_columns, bool can_leave) {
+             const py::list& dense, const py::list& sparse, Index sparse_columns, bool can_leave,
+             const py::handle& forced) {
     LogitData data;
     data.visits = Index(py::len(choices));
     data.offsets = keep<std::int64_t>(offsets, data.visits + 1);
@@ -26,6 +27,7 @@ class Likelihood {
     }
     data.sparse_columns = sparse_columns;
     data.can_leave = can_leave;
+    if (!forced.is_none()) data.forced = keep<std::uint8_t>(forced, data.visits);
     core_ = std::make_unique<LogitLikelihood>(std::move(data));
   }
 
@@ -90,9 +92,10 @@ class Likelihood {
 
 const Submodule kLogit("logit", [](py::module_& module) {
   py::class_<Likelihood>(module, "Likelihood")
-      .def(py::init<py::handle, py::handle, py::handle, py::list, py::list, Index, bool>(),
+      .def(py::init<py::handle, py::handle, py::handle, py::list, py::list, Index, bool,
+                    py::handle>(),
            "offsets"_a, "choices"_a, "weights"_a, "dense"_a, "sparse"_a, "sparse_columns"_a,
-           "can_leave"_a)
+           "can_leave"_a, "forced"_a = py::none())
       .def("sum", &Likelihood::sum, "parameters"_a, "curvature"_a, "threads"_a)
       .def("probabilities", &Likelihood::probabilities, "parameters"_a, "threads"_a)
       .def("residuals", &Likelihood::residuals, "parameters"_a, "threads"_a);

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
@@ -10,7 +12,7 @@ from itertools import islice
 import numpy as np
 
 from overchoice._arrays import Ints
-from overchoice.errors import InputError
+from overchoice.errors import InputError, warn
 
 
 def first_few(items: Iterable[object], total: int | None = None, limit: int = 5) -> str:
@@ -91,3 +93,25 @@ class LabelIndex:
             known = first_few(self.labels, len(self.labels))
             raise InputError(f"{name} names unknown products: {unknown}. The products are {known}")
         return found
+
+
+def is_blank(value: object) -> bool:
+    # NaN and pandas.NA are the values that are not plainly equal to themselves.
+    return value is None or not isinstance(same := value == value, bool | np.bool_) or not same
+
+
+def warn_of_twins(labels: Iterable[Hashable], subject: str) -> None:
+    """Warn of distinct labels, such as "ACME" and "Acme", that may be meant as one."""
+    spellings: dict[str, list[str]] = {}
+    for label in labels:
+        if isinstance(label, str):
+            words = re.findall(r"[^\s_\-]+", unicodedata.normalize("NFKC", label).casefold())
+            spellings.setdefault(" ".join(words).strip(" ."), []).append(label)
+    twins = [
+        x for key, alike in spellings.items() if len(key) > 1 and len(alike) > 1 for x in alike
+    ]
+    if twins:
+        warn(
+            f"{subject} that differ only in case or punctuation, and they are kept apart: "
+            f"{first_few(twins)}"
+        )

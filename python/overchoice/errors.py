@@ -1,5 +1,7 @@
 """The exceptions and warnings that overchoice raises."""
 
+import sys
+import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -61,3 +63,11 @@ class ConvergenceWarning(OverchoiceWarning):
 
 class ExtrapolationWarning(OverchoiceWarning):
     """An answer lies outside the range of assortments that the model was fitted on."""
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Issue a warning that points at the line that called into this package."""
+    frame, level = sys._getframe(1), 2
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("overchoice."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

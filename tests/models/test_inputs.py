@@ -123,10 +123,11 @@ def test_ways_to_give_prices(model, prices):
     assert_array_equal(model.price_vector(prices), [4, 5, 6])
 
 
-def test_a_default_index_that_could_be_labels_is_flagged():
-    with pytest.warns(oc.DataWarning, match="matched by label"):
-        prices = MNL([1, 1, 1], products=[2, 0, 1]).price_vector(pd.Series([4, 5, 6]))
-    assert_array_equal(prices, [6, 4, 5])
+def test_a_default_index_that_could_be_labels_is_refused():
+    model, prices = MNL([1, 1, 1], products=[2, 0, 1]), pd.Series([4, 5, 6])
+    with pytest.raises(oc.InputError, match="Index it by product"):
+        model.price_vector(prices)
+    assert_array_equal(model.price_vector(prices.rename_axis("product")), [6, 4, 5])
 
 
 @pytest.mark.parametrize(

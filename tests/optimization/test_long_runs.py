@@ -8,9 +8,12 @@ import time
 
 import numpy as np
 import pytest
+import scipy.optimize
 from scipy.optimize import LinearConstraint
 
 import overchoice as oc
+from overchoice.optimization import highs
+from overchoice.optimization.rules import Rules
 from tests.optimization import endless
 from tests.optimization.endless import endless_search
 
@@ -112,3 +115,52 @@ def test_ctrl_c_stops_every_search():
             assert child.wait(timeout=30) == 0
         finally:
             child.kill()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT to itself")
+def test_ctrl_c_inside_highs_lets_python_exit_cleanly():
+    # A slow exit gives HiGHS the time to return into an interpreter that is shutting down.
+    program = """
+import os, runpy, signal, sys, threading, time
+import overchoice as oc
+class Slow:
+    def __del__(self, sleep=time.sleep):
+        sleep(1.5)
+slow, arguments = Slow(), runpy.run_path(sys.argv[1])["endless_search"]("highs")
+signal.signal(signal.SIGINT, signal.default_int_handler)
+threading.Timer(0.7, os.kill, (os.getpid(), signal.SIGINT)).start()
+try:
+    oc.optimize(**arguments, time_limit=1.5)
+except KeyboardInterrupt:
+    sys.exit(7)
+"""
+    assert subprocess.run([sys.executable, "-c", program, endless.__file__]).returncode == 7
+
+
+def a_puzzle():
+    """Rules that the dive cannot settle, and that allow a set."""
+    rng = np.random.default_rng(1)
+    rows = rng.integers(0, 100, (2, 22))
+    totals = rows @ (rng.random(22) < 0.5)
+    return oc.GeneralizedMNL(np.ones(22)), LinearConstraint(rows, totals, totals)
+
+
+def test_highs_finds_a_set_in_a_child_process(monkeypatch):
+    monkeypatch.setattr(highs, "_SMALL_PRODUCTS", 0)
+    model, rows = a_puzzle()
+    limits = dict.fromkeys(["max_products", "min_products", "include", "exclude"])
+    rules = Rules.read(model, **limits, constraints=rows, memory_limit=2**20)
+    assert (rows.A @ highs.ask_highs(rules, np.inf) == rows.ub).all()
+
+
+def test_a_model_that_highs_rejects_is_not_called_infeasible(monkeypatch):
+    calls, milp = [], scipy.optimize.milp
+
+    def rejected(*_, **__):
+        calls.append(milp([1.0], constraints=LinearConstraint([[1e30]], 1, 2)))
+        return calls[-1]
+
+    monkeypatch.setattr(scipy.optimize, "milp", rejected)
+    model, rows = a_puzzle()
+    assert (rows.A @ oc.optimize(model, constraints=rows).mask == rows.ub).all()
+    assert [result.status for result in calls] == [2]

@@ -10,7 +10,7 @@ import pytest
 
 import overchoice as oc
 from overchoice.report import make_report
-from tests.decisions.shop import CATALOG, NAMES, PRICES, WEIGHTS
+from tests.decisions.shop import CATALOG, NAMES, PRICES, WEIGHTS, simulated
 
 PRICED = {"catalog": CATALOG, "prices": "price"}
 
@@ -143,3 +143,25 @@ def test_bad_input(overloaded):
         make_report(overloaded, fit="gmnl")
     with pytest.raises(oc.InputError, match="has no option 'max_product'"):
         make_report(overloaded, max_product=3)
+
+
+def never_chosen():
+    frame = simulated(oc.GeneralizedMNL([1, 2, 1, 0], products=list("abcd")), 400).to_frame()
+    return oc.read_log(frame)
+
+
+@pytest.mark.filterwarnings("ignore::overchoice.ExtrapolationWarning")
+@pytest.mark.parametrize(
+    ("name", "options", "ridge"),
+    [("mnl", {"ridge": 3}, 3), ("chain", {"penalty": 1, "alpha": 0}, 1)],
+)
+def test_the_penalty_of_a_given_fit_carries_over(name, options, ridge):
+    log = never_chosen()
+    report = make_report(log, fit=oc.fit(log, name, **options))
+    assert {fit.ridge for fit in report.diagnosis.fits.values()} == {ridge}
+
+
+def test_a_feature_named_alpha_is_not_overload(indifferent):
+    catalog = {"product": NAMES, "alpha": np.log(WEIGHTS)}
+    report = make_report(oc.read_log(indifferent.to_frame(), catalog=catalog), formula="alpha")
+    assert (report.fit.name, report.fit.params["alpha"] > 0, report.warnings) == ("mnl", True, ())

@@ -19,13 +19,15 @@ struct HashItems {
 ChoiceTally::ChoiceTally(Index n_items, const std::vector<std::int64_t>& visit_offsets,
                          const std::vector<std::int32_t>& offered,
                          const std::vector<std::int32_t>& choices,
-                         const std::vector<double>& weights)
+                         const std::vector<double>& weights,
+                         const std::vector<std::uint8_t>& forced)
     : n_items(n_items), offsets{0}, offer_slots(offered.size()), visit_assortments(choices.size()) {
   require(visit_offsets.size() == choices.size() + 1 && visit_offsets.front() == 0 &&
               visit_offsets.back() == static_cast<std::int64_t>(offered.size()) &&
               std::is_sorted(visit_offsets.begin(), visit_offsets.end()),
           "offsets must rise from 0 to the number of offers, one step a visit");
   require(weights.empty() || weights.size() == choices.size(), "there must be one weight a visit");
+  require(forced.empty() || forced.size() == choices.size(), "forced must have one mark a visit");
 
   std::unordered_map<std::vector<std::int32_t>, std::int64_t, HashItems> known;
   std::vector<std::int32_t> sorted;
@@ -44,6 +46,7 @@ ChoiceTally::ChoiceTally(Index n_items, const std::vector<std::int64_t>& visit_o
       offsets.push_back(n_slots());
       purchases.resize(items.size());
       no_purchases.push_back(0);
+      forced_purchases.push_back(0);
     }
     const std::int64_t assortment = visit_assortments[t] = entry->second;
     for (std::int64_t i = first; i < last; ++i) {
@@ -52,7 +55,10 @@ ChoiceTally::ChoiceTally(Index n_items, const std::vector<std::int64_t>& visit_o
     }
     double& count =
         choices[t] < 0 ? no_purchases[assortment] : purchases[offer_slots[first + choices[t]]];
-    count += weights.empty() ? 1.0 : weights[t];
+    const double weight = weights.empty() ? 1.0 : weights[t];
+    count += weight;
+    if (!forced.empty() && forced[t] != 0 && choices[t] >= 0)
+      forced_purchases[assortment] += weight;
   }
 }
 

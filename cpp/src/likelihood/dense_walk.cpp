@@ -59,7 +59,7 @@ void DenseWalk::solve(Index assortment, TallyBlock& block, ChainLikelihood& resu
     block.value -= tally_.purchases[s] * alpha_ * crowding_[i];
   }
   const double no_purchase = result.no_purchase[assortment] = leave_at_once_ + passes_.dot(exit_);
-  by_no_purchase_ = block.observe(tally_.no_purchases[assortment], no_purchase);
+  by_no_purchase_ = block.observe_leaving(tally_, assortment, no_purchase);
 }
 
 void DenseWalk::find_looks() {

@@ -106,6 +106,7 @@ class Worker {
     block_.offsets = data_.offsets + first;
     block_.choices = data_.choices + first;
     block_.weights = offset_or_null(data_.weights, first);
+    block_.forced = offset_or_null(data_.forced, first);
     for (std::size_t k = 0; k < readers_.size(); ++k) {
       readers_[k].read(row, block_.rows, dense_[k], upcoming_[k]);
     }

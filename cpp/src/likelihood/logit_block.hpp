@@ -22,6 +22,7 @@ struct LogitBlock {
   const std::int64_t* offsets;
   const std::int32_t* choices;
   const double* weights;
+  const std::uint8_t* forced;
 
   std::ptrdiff_t dense_count;
   const double* const* dense;

@@ -167,11 +167,17 @@ class Pass {
   void score_visits() {
     const Index at_overload = b_.size - 2, at_share = b_.size - 1;
     const double overload = b_.parameters[at_overload], never = b_.parameters[at_share];
-    const double buyers = 1 - never, leaves = b_.can_leave ? 1 : 0;
+    const double buyers = 1 - never;
+    Pack leaves = Pack::Constant(b_.can_leave ? 1 : 0);
+    // Until a visit's chance of leaving is known, its place holds whether it could leave at all.
+    const bool some_forced = b_.can_leave && b_.forced != nullptr;
+    for (Index t = 0; some_forced && t < b_.visits; ++t) leaving_[t] = double(b_.forced[t] == 0);
+    if (some_forced) store(leaving_ + b_.visits, Pack::Zero());
     const double odds_tail = never == 0 ? 1 : 0;
     Pack value = Pack::Zero(), by_overload = Pack::Zero(), by_share = Pack::Zero();
     Pack corner[3] = {Pack::Zero(), Pack::Zero(), Pack::Zero()};
     for (Index t = 0; t < b_.visits; t += kLanes) {
+      if (some_forced) leaves = load(leaving_ + t);
       const Pack y = load(bought_ + t), left = 1 - y, count = load(count_ + t);
       const Pack total = load(total_ + t).max(1e-200), log_total = total.log();
       const Pack a = shifted_ ? Pack(log_total + load(shift_ + t)) : log_total;

@@ -85,7 +85,7 @@ class FactorWalk {
       block.value -= count * chain_.alpha * crowding_[s];
     }
     const double no_purchase = result.no_purchase[assortment] = flow_.dot(step_.col(rank));
-    by_no_purchase_ = block.observe(tally_.no_purchases[assortment], no_purchase);
+    by_no_purchase_ = block.observe_leaving(tally_, assortment, no_purchase);
   }
 
   /// Adds the gradient of the assortment last solved.

@@ -24,6 +24,15 @@ struct TallyBlock {
     value += count * std::log(probability);
     return count / probability;
   }
+
+  /// The same for all that an assortment's chance of no purchase adds. A visit that could not leave
+  /// is conditioned on a purchase.
+  double observe_leaving(const ChoiceTally& tally, Index assortment, double no_purchase) {
+    // Below this, one less the chance of leaving is rounding, and its log would reward that.
+    const double buying = std::max(1 - no_purchase, 1e-12);
+    return observe(tally.no_purchases[assortment], no_purchase) -
+           observe(-tally.forced_purchases[assortment], buying);
+  }
 };
 
 /// Rough counts of operations, which alone decide how a tally is cut into blocks.

@@ -1,8 +1,14 @@
-from overchoice._arrays import Codes, Floats, Ints
+from overchoice._arrays import Bools, Codes, Floats, Ints
 
 class Tally:
     def __init__(
-        self, n_items: int, offsets: Ints, offered: Codes, choices: Codes, weights: Floats
+        self,
+        n_items: int,
+        offsets: Ints,
+        offered: Codes,
+        choices: Codes,
+        weights: Floats,
+        forced: Bools | None = None,
     ) -> None: ...
     @property
     def n_items(self) -> int: ...

@@ -2,7 +2,7 @@ from typing import Any, Literal, final
 
 from numpy.typing import NDArray
 
-from overchoice._arrays import Codes, Floats, Ints
+from overchoice._arrays import Bools, Codes, Floats, Ints
 
 @final
 class Likelihood:
@@ -15,6 +15,7 @@ class Likelihood:
         sparse: list[tuple[Codes, Floats | None]],
         sparse_columns: int,
         can_leave: bool,
+        forced: Bools | None = None,
     ) -> None: ...
     def sum(
         self, parameters: Floats, curvature: Literal["none", "hessian", "scores"], threads: int

@@ -16,13 +16,13 @@ from overchoice._core import ids as core
 from overchoice._labels import first_few
 from overchoice._messages import say
 from overchoice.data.features import note_missing
-from overchoice.data.ids import clean_ids, number_labels, positions_in
+from overchoice.data.ids import clean_ids, number_labels, positions_in, warn_of_twin_values
 from overchoice.data.log import ChoiceLog
 from overchoice.data.numbers import as_floats
-from overchoice.data.problems import Problems, counted, warn
+from overchoice.data.problems import Problems, counted
 from overchoice.data.roles import Roles, read_marks
 from overchoice.data.visits import Visits
-from overchoice.errors import InputError
+from overchoice.errors import InputError, warn
 
 
 def assemble(
@@ -60,6 +60,7 @@ def assemble(
         note_missing(table, features, table[roles.visit], "visit", used, problems)
     problems.raise_any()
 
+    warn_of_twin_values(labels, "the log has products")
     choices = np.full(visits.count, -1, dtype=np.int32)
     choices[buyers] = picks - visits.bounds[buyers]
     log = ChoiceLog(

@@ -10,7 +10,7 @@ import polars as pl
 from overchoice._labels import LabelIndex, first_few
 from overchoice.data.columns import column_key, find_column
 from overchoice.data.flags import NO, read_flags
-from overchoice.data.ids import clean_ids, positions_in, spread
+from overchoice.data.ids import clean_ids, positions_in, spread, warn_of_twin_values
 from overchoice.data.numbers import as_floats
 from overchoice.data.problems import Problems
 from overchoice.data.roles import Roles
@@ -27,6 +27,7 @@ def checked_catalog(table: pl.DataFrame, product: str) -> pl.DataFrame:
     repeated = ids.filter(ids.is_duplicated()).drop_nulls()
     problems.add("Listed twice", repeated, "Keep one row a product", unit="product")
     problems.raise_any()
+    warn_of_twin_values(ids, "the catalog has products")
     return table.with_columns(ids)
 
 

@@ -11,9 +11,10 @@ import polars as pl
 from overchoice._arrays import Bools
 from overchoice._labels import first_few
 from overchoice.data.columns import column_key, find_column
+from overchoice.data.ids import warn_of_twin_values
 from overchoice.data.log import ChoiceLog
 from overchoice.data.numbers import WrittenNumbers
-from overchoice.data.problems import Problems, warn
+from overchoice.data.problems import Problems
 
 
 def check_features(
@@ -95,7 +96,7 @@ def _check(
                 unit=unit,
             )
         else:
-            _warn_of_twins(name, counts["text"])
+            warn_of_twin_values(counts["text"], f"column {name!r} has categories")
     problems.raise_any()
 
 
@@ -115,13 +116,3 @@ def _misplaced_text(counts: pl.DataFrame) -> tuple[str, pl.Series | None]:
         if not numbers.str.contains("^[0-9]+$").all():
             return "holds its numbers as text", numbers
     return "", None
-
-
-def _warn_of_twins(name: str, values: pl.Series) -> None:
-    keys = values.str.normalize("NFKC").str.to_lowercase().str.strip_chars(" .")
-    twins = values.filter(keys.is_duplicated() & (keys.str.len_chars() > 1))
-    if len(twins):
-        warn(
-            f"column {name!r} has categories that differ only in case or punctuation, and they are "
-            f"kept apart: {first_few(twins.head(5), len(twins))}"
-        )

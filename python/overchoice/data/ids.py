@@ -7,6 +7,7 @@ import polars as pl
 
 from overchoice._arrays import Codes, Ints, thread_count
 from overchoice._core import ids as core
+from overchoice._labels import warn_of_twins
 from overchoice.errors import InputError
 
 _BLOCK_ROWS = 1 << 16
@@ -100,3 +101,12 @@ def _natural_order(labels: pl.Series) -> Ints:
         keys = {"number": number, **keys}
     order = pl.DataFrame(keys).select(pl.arg_sort_by(list(keys)))
     return order.to_series().cast(pl.Int64).to_numpy()
+
+
+def warn_of_twin_values(values: pl.Series, subject: str) -> None:
+    """`warn_of_twins` for the distinct values of a column, of which there may be millions."""
+    if values.dtype == pl.String:
+        if len(values) > 1000:
+            keys = values.str.to_lowercase().str.replace_many(list(" \t\xa0_-."), [""] * 6)
+            values = values.filter(keys.is_duplicated())
+        warn_of_twins(values, subject)

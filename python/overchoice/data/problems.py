@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import sys
-import warnings
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
 from overchoice._labels import first_few
 from overchoice._messages import joined, say
-from overchoice.errors import DataWarning, InputError
+from overchoice.errors import InputError
 
 if TYPE_CHECKING:
     import polars as pl
@@ -18,14 +16,6 @@ if TYPE_CHECKING:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def warn(message: str) -> None:
-    """Issue a `DataWarning` that points at the line that called into this package."""
-    frame, level = sys._getframe(1), 2
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("overchoice."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, DataWarning, stacklevel=level)
 
 
 class Problems:

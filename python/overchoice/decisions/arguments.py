@@ -23,7 +23,7 @@ def one_mask(model: ChoiceModel, offered: Any, name: str) -> Bools:
     """The argument `name` as one mask. It may be labels, a mask or an `Assortment`."""
     expect(model, "model", ChoiceModel, "fit.model() or a model's constructor")
     given = offered.products if isinstance(offered, Assortment) else offered
-    mask = offered_masks(given, model.labels, name)
+    mask = offered_masks(given, model._alignment, name)
     if mask.ndim != 1:
         raise InputError(f"{name} must be one assortment, not a batch of {len(mask):,}")
     return mask

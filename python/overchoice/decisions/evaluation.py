@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -14,7 +13,7 @@ from overchoice._arrays import Bools, Floats, frozen, whole_number
 from overchoice._tables import html_table, label_text, text_table
 from overchoice.decisions.arguments import labels_at, one_mask
 from overchoice.decisions.switching import Substitution, traced
-from overchoice.errors import ExtrapolationWarning
+from overchoice.errors import ExtrapolationWarning, warn
 from overchoice.models import ChoiceModel
 
 _ROWS_SHOWN = 40
@@ -265,9 +264,8 @@ def evaluate(
 
 def warn_if_unobserved(model: ChoiceModel, mask: Bools, subject: str) -> None:
     if model.extrapolations(mask):
-        warnings.warn(
+        warn(
             f"{subject} lies outside the range that the model was fitted on, in size or in total "
             "weight, so its sales are an extrapolation",
             ExtrapolationWarning,
-            stacklevel=3,
         )

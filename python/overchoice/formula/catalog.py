@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,11 +15,15 @@ from overchoice._messages import Mention, say
 from overchoice._storage import Payload, decode_labels
 from overchoice.data.columns import find_column, match_column
 from overchoice.data.log import ChoiceLog
+from overchoice.data.origin import Listed, Origin
 from overchoice.data.reading import read_catalog
 from overchoice.errors import InputError
 from overchoice.formula.columns import Categories, Column, Table, column_of, in_order
 from overchoice.formula.offers import Offers, catalog_table, names_product
 from overchoice.formula.terms import Formula
+
+if TYPE_CHECKING:
+    import polars as pl
 
 MAX_KNOWN_PRODUCTS = 250_000
 """A fit remembers the features of this many products. With more, `model()` needs a catalog."""
@@ -166,6 +170,18 @@ def _settings(formula: Formula, context: Mapping[str, object] | None) -> dict[st
     return settings
 
 
+def listed_products(catalog: Any, product: str, outside: Hashable) -> tuple[pl.DataFrame, Listed]:
+    """A catalog as a checked frame, and its products, which are all but the outside option."""
+    frame = read_catalog(catalog, product=product)
+    rows = np.arange(frame.height)
+    if outside is not None:
+        rows = np.flatnonzero(LabelIndex([outside]).find(frame[product]) < 0)
+    if not len(rows):
+        raise InputError(f"the catalog has no product but the outside option, {outside!r}")
+    origin = Origin(frame.height, rows, catalog.index if hasattr(catalog, "iloc") else None, frame)
+    return frame, Listed.of(frame[product].gather(rows), origin)
+
+
 def split_catalog(
     catalog: object, formula: Formula, outside: Hashable, context: Mapping[str, object] | None
 ) -> tuple[Table, Table | None]:
@@ -175,14 +191,13 @@ def split_catalog(
     from overchoice.data.features import check_catalog_features
 
     product = formula.product_column
-    frame = read_catalog(catalog, product=product)
+    frame, labels = listed_products(catalog, product, outside)
     for name, value in _settings(formula, context).items():
         frame = frame.with_columns(pl.lit(value).alias(match_column(frame.columns, name) or name))
-    is_outside = pl.Series(LabelIndex([outside]).find(frame[product]) == 0) & (outside is not None)
+    assert labels.origin is not None
+    is_outside = pl.repeat(True, frame.height, eager=True).scatter(labels.origin.rows, False)
     products = frame.filter(~is_outside)
-    if products.is_empty():
-        raise InputError(f"the catalog has no product but the outside option, {outside!r}")
-    table = catalog_table(products, formula)
+    table = replace(catalog_table(products, formula), ids=labels)
     names = [name for name in formula.columns if not names_product(formula, name)]
     check_catalog_features(products, names, product=product, categorical=formula.category_columns)
     return table, catalog_table(frame.filter(is_outside), formula) if is_outside.any() else None

@@ -14,8 +14,7 @@ import numpy as np
 from overchoice._arrays import Floats
 from overchoice._labels import LabelIndex, first_few
 from overchoice.data.partitioned.backends import Parts
-from overchoice.data.problems import warn
-from overchoice.errors import InputError
+from overchoice.errors import InputError, warn
 from overchoice.formula.columns import Categories, in_order
 from overchoice.formula.expressions import Factor, Learned, Lookup, States, transform_argument
 from overchoice.formula.offers import Offers

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 
-from overchoice._arrays import Bools, Floats, float_array, refuse_entries
-from overchoice._labels import LabelIndex, first_few, label_list
-from overchoice.errors import DataWarning, InputError
+from overchoice._arrays import Bools, Floats, Ints, float_array, refuse_entries
+from overchoice._labels import LabelIndex, is_blank, label_list
+from overchoice.data.origin import is_pandas_series
+from overchoice.errors import InputError
+from overchoice.models.alignment import Alignment
 from overchoice.models.limits import MAX_PRICE
 
 
-def offered_masks(offered: Any, labels: LabelIndex, name: str = "offered") -> Bools:
+def offered_masks(offered: Any, products: Alignment, name: str = "offered") -> Bools:
     """One mask, or a 2-D batch of them."""
-    n = len(labels.labels)
+    labels, n = products.labels, len(products.labels.labels)
     if np.ma.is_masked(offered):
         raise InputError(f"{name} has masked entries; fill them with True or False")
     if isinstance(offered, Mapping):
@@ -25,7 +26,15 @@ def offered_masks(offered: Any, labels: LabelIndex, name: str = "offered") -> Bo
         offered = offered.toarray()
     array = _as_array(offered, labels, name)
     if array is None or (array.ndim <= 1 and array.dtype != np.bool_):
-        return _mask_of_labels(offered, labels, name)
+        wanted = label_list(offered, name)
+        if not _are_marks(wanted, products, is_indexed=is_pandas_series(offered)):
+            mask = np.zeros(n, dtype=np.bool_)
+            mask[labels.positions(wanted, name)] = True
+            return mask
+        array = np.array(wanted, dtype=np.bool_)
+    if array.ndim == 1 and (rows := products.rows(offered, name)) is not None:
+        products.require_all(rows, name)
+        array = array[rows]
     if array.ndim not in (1, 2) or array.shape[-1] != n:
         raise InputError(
             f"{name} has shape {array.shape}, but a mask has one entry for each of the "
@@ -40,10 +49,6 @@ def offered_masks(offered: Any, labels: LabelIndex, name: str = "offered") -> Bo
         found = labels.find(offered.columns)
         if _is_permutation(found):
             return np.ascontiguousarray(masks[:, np.argsort(found)])
-    elif _is_pandas_series(offered) and not _has_default_index(offered):
-        found = labels.find(offered.index)
-        if _is_permutation(found):
-            return masks[np.argsort(found)]
     return masks
 
 
@@ -74,36 +79,30 @@ def _as_array(offered: Any, labels: LabelIndex, name: str) -> Any:
     return array
 
 
-def _mask_of_labels(offered: Any, labels: LabelIndex, name: str) -> Bools:
-    wanted = label_list(offered, name)
-    n = len(labels.labels)
-    # 0s and 1s, one a product, are a mask unless they are also two distinct labels.
-    zeros_and_ones = len(wanted) == n and set(wanted) <= {0, 1}
-    if zeros_and_ones and (len(set(wanted)) < n or (labels.find(wanted) < 0).any()):
-        return np.array(wanted, dtype=np.bool_)
-    mask = np.zeros(n, dtype=np.bool_)
-    mask[labels.positions(wanted, name)] = True
-    return mask
+def _are_marks(values: list[Hashable], products: Alignment, *, is_indexed: bool) -> bool:
+    """0s and 1s, one a product, are a mask unless they are also two distinct labels."""
+    n, size = len(products.labels.labels), len(values)
+    covers = size >= n if is_indexed else size in (n, products.origin and products.origin.height)
+    if not covers or not set(values) <= {0, 1}:
+        return False
+    return len(set(values)) < len(values) or bool((products.labels.find(values) < 0).any())
 
 
-def _is_pandas_series(value: object) -> bool:
-    return hasattr(value, "iloc") and getattr(value, "ndim", None) == 1
-
-
-def _has_default_index(series: Any) -> bool:
-    index = series.index
-    return index.name is None and index.dtype.kind in "iu" and list(index) == [*range(len(index))]
-
-
-def price_vector(prices: Any, labels: LabelIndex) -> Floats:
+def price_vector(prices: Any, products: Alignment) -> Floats:
     """One finite price a product, in the model's order."""
-    n = len(labels.labels)
+    n = len(products.labels.labels)
     if prices is None:
         return np.ones(n)
+    rows: Ints | None
     if isinstance(prices, Mapping):
-        prices = _match(prices.keys(), list(prices.values()), labels)
-    elif _is_pandas_series(prices):
-        prices = _series_prices(prices, labels)
+        rows = LabelIndex.distinct(prices, "the labels of prices").find(products.labels.labels)
+        prices = list(prices.values())
+    else:
+        rows = products.rows(prices, "prices") if getattr(prices, "ndim", 1) == 1 else None
+    if rows is not None:
+        given = prices.tolist() if hasattr(prices, "tolist") else list(prices)
+        prices = [given[row] if row >= 0 else None for row in rows.tolist()]
+        products.require_all(np.where(list(map(is_blank, prices)), -1, 0), "prices", "price")
     values = float_array(prices, "prices", ndim=1)
     if len(values) != n:
         raise InputError(f"prices has {len(values):,} values, but the model has {n:,} products")
@@ -111,37 +110,3 @@ def price_vector(prices: Any, labels: LabelIndex) -> Floats:
         rule = f"must be at most {MAX_PRICE:g} in size"
         refuse_entries(np.abs(values) > MAX_PRICE, values, "prices", rule)
     return values
-
-
-def _series_prices(series: Any, labels: LabelIndex) -> Any:
-    """A column of a catalog that was never indexed by product is in the catalog's order."""
-    if _has_default_index(series) and len(series) == len(labels.labels):
-        found = labels.find(series.index)
-        if (found < 0).any() or np.array_equal(found, np.arange(len(found))):
-            return series
-        warnings.warn(
-            "prices has the default index 0, 1, 2, ..., and those are also the product labels, in "
-            "another order. It is matched by label; pass prices.to_numpy() to match by position",
-            DataWarning,
-            stacklevel=5,
-        )
-    return _match(series.index, series.tolist(), labels)
-
-
-def _match(keys: Iterable[Any], values: list[Any], labels: LabelIndex) -> list[Any]:
-    found = LabelIndex.distinct(keys, "the labels of prices").find(labels.labels)
-    missing = [
-        label
-        for label, place in zip(labels.labels, found, strict=True)
-        if place < 0 or values[place] is None or _is_nan(values[place])
-    ]
-    if missing:
-        raise InputError(
-            f"prices has no price for {first_few(missing)}. It is matched by label: index it by "
-            "product, or pass a plain array in the model's order"
-        )
-    return [values[place] for place in found]
-
-
-def _is_nan(value: object) -> bool:
-    return isinstance(value, float | np.floating) and bool(np.isnan(value))

@@ -23,7 +23,9 @@ from overchoice._core import models as core_models
 from overchoice._labels import LabelIndex, first_few
 from overchoice._storage import FilePath, Payload, decode_labels, pickled, save_document
 from overchoice.data.log import ChoiceLog
+from overchoice.data.origin import Origin, origin_of
 from overchoice.errors import InputError
+from overchoice.models.alignment import Alignment
 from overchoice.models.arguments import offered_masks, price_vector
 from overchoice.models.interpreted import Interpreted
 from overchoice.registry import FAMILIES, Family
@@ -61,6 +63,7 @@ class ChoiceModel(ABC):
 
     n_products: int
     labels: LabelIndex
+    _origin: Origin | None = None
     observed: ObservedRange | None
     """The range of assortments in the log that the model was fitted to, if it was."""
 
@@ -86,6 +89,15 @@ class ChoiceModel(ABC):
         if observed is not None and not isinstance(observed, ObservedRange):
             raise InputError(f"observed must be an ObservedRange or None, not {observed!r}")
         vars(self).update(parameters, n_products=n_products, labels=labels, observed=observed)
+        self._follow(products)
+
+    def _follow(self, column: object) -> None:
+        """Remember the table that an argument, with one entry a product, is a column of."""
+        vars(self)["_origin"] = self._origin or origin_of(column)
+
+    @property
+    def _alignment(self) -> Alignment:
+        return Alignment(self.labels, self._origin, self.observed is not None)
 
     @classmethod
     def _family(cls) -> Family | None:
@@ -125,14 +137,15 @@ class ChoiceModel(ABC):
 
     def mask(self, offered: Any) -> Bools:
         """`offered` as a boolean mask, or as a 2-D batch of them."""
-        return offered_masks(offered, self.labels)
+        return offered_masks(offered, self._alignment)
 
     def price_vector(self, prices: Any) -> Floats:
         """`prices` in the order of `products`.
 
-        An array is taken in order, a mapping or pandas Series by label, and None as all ones.
+        An array is taken in order, a mapping or a Series indexed by product by label, a column of
+        the model's catalog by row, and None as all ones.
         """
-        return price_vector(prices, self.labels)
+        return price_vector(prices, self._alignment)
 
     def probabilities(self, offered: Any, *, threads: int | None = None) -> Floats:
         """The chance that a customer buys each product; zero where it is not offered."""

@@ -59,6 +59,7 @@ class GeneralizedMarkovChain(ChoiceModel):
             transitions=read(transitions, len(start)),
             alpha=real_number(alpha, "alpha", low=0),
         )
+        self._follow(arrival)
 
     @classmethod
     def from_features(
@@ -79,7 +80,9 @@ class GeneralizedMarkovChain(ChoiceModel):
         over buying nothing, whose features are zero. Three equal βs with α = 0 are the MNL.
         """
         arrival, transitions = feature_parameters(features, beta0, beta1, beta2)
-        return cls(arrival, transitions, alpha, products=products, observed=observed)
+        model = cls(arrival, transitions, alpha, products=products, observed=observed)
+        model._follow(features)
+        return model
 
     @property
     def is_sparse(self) -> bool:

@@ -72,6 +72,7 @@ class LowRankMarkovChain(ChoiceModel):
             v=frozen(right),
             alpha=real_number(alpha, "alpha", low=0),
         )
+        self._follow(arrival)
 
     @property
     def rank(self) -> int:

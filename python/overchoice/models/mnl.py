@@ -75,6 +75,7 @@ class GeneralizedMNL(ChoiceModel):
             overload=real_number(overload, "overload", low=0),
             never_buy=never_buy,
         )
+        self._follow(weights)
 
     @classmethod
     def from_attractions(
@@ -106,13 +107,15 @@ class GeneralizedMNL(ChoiceModel):
                 "to zero; lower alpha"
             )
         scale = rest * math.exp(alpha * rest)
-        return cls(
+        model = cls(
             attractions / scale,
             alpha * scale,
             never_buy=never_buy,
             products=products,
             observed=observed,
         )
+        model._follow(v)
+        return model
 
     @property
     def alpha(self) -> float:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from overchoice._arrays import Floats
+from overchoice.data.origin import Listed
 from overchoice.errors import InputError
 from overchoice.models.base import ChoiceModel
 from overchoice.models.mnl import GeneralizedMNL
@@ -27,7 +28,10 @@ def equivalent_mnl(
         return None
     try:
         return GeneralizedMNL.from_attractions(
-            arrival, alpha, products=chain.products, observed=chain.observed
+            arrival,
+            alpha,
+            products=Listed.of(chain.products, chain._origin),
+            observed=chain.observed,
         )
     except InputError:  # α is too large for the rank-one form.
         return None

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from overchoice._arrays import Floats, float_array, real_number, whole_number
-from overchoice._labels import LabelIndex, first_few, label_list
+from overchoice._labels import LabelIndex, first_few, is_blank, label_list, warn_of_twins
+from overchoice.data.origin import is_pandas_series
 from overchoice.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
@@ -23,30 +24,27 @@ def shelf_space(sizes: Any, capacity: float, *, at_least: float | None = None) -
 
     Args:
         sizes: What each product takes up, of width, budget or anything else that adds up. An
-            array in the model's order, or a mapping or Series indexed by product.
+            array in the model's order, a column of its catalog, or a mapping or Series by product.
         capacity: What there is.
         at_least: How much of it must be filled.
     """
     from overchoice.optimization.labeled import LabeledConstraint
 
-    products, values = _by_product(sizes, "sizes")
-    row = float_array(values, "sizes", ndim=1, nonnegative=True)
+    row = float_array(_entries(sizes), "sizes", ndim=1, nonnegative=True)
     capacity = real_number(capacity, "capacity", low=0)
     least = -math.inf if at_least is None else real_number(at_least, "at_least")
     if least > capacity:
         raise InfeasibleError(f"at_least={least:g} is more than capacity={capacity:g}")
     name = "shelf_space"
-    return LabeledConstraint(
-        row[None], least, capacity, name=name, row_names=[name], products=products
-    )
+    return LabeledConstraint(row[None], least, capacity, name=name, row_names=[name], source=sizes)
 
 
 def group_quotas(groups: Any, *, at_most: Quota = None, at_least: Quota = None) -> LinearConstraint:
     """Limits on the number of products offered from each group, such as a brand or category.
 
     Args:
-        groups: Each product's group; None or NaN puts it in none. An array in the model's order,
-            or a mapping or Series indexed by product.
+        groups: Each product's group; None or NaN puts it in none. Given as `sizes` is to
+            `shelf_space`.
         at_most: One number for every group, or a mapping from some of the groups to numbers.
         at_least: The same, for lower limits.
     """
@@ -56,40 +54,29 @@ def group_quotas(groups: Any, *, at_most: Quota = None, at_least: Quota = None) 
 
     if at_most is None and at_least is None:
         raise InputError("group_quotas needs at_most, at_least or both")
-    products, values = _by_product(groups, "groups")
-    members = label_list(values, "groups")
-    names = LabelIndex([name for name in dict.fromkeys(members) if not _is_missing(name)])
+    members = label_list(_entries(groups), "groups")
+    names = LabelIndex([name for name in dict.fromkeys(members) if not is_blank(name)])
     if not names.labels:
         raise InputError("groups puts no product in a group")
+    warn_of_twins(names.labels, "groups has names")
     lower = _limits(at_least, "at_least", names, -math.inf)
     upper = _limits(at_most, "at_most", names, math.inf)
     if (crossed := lower > upper).any():
         culprits = first_few(names.labels[i] for i in np.flatnonzero(crossed).tolist())
         raise InfeasibleError(f"at_least is more than at_most for the groups {culprits}")
-    columns = np.flatnonzero([not _is_missing(name) for name in members])
+    columns = np.flatnonzero([not is_blank(name) for name in members])
     rows = names.find(members[j] for j in columns)
     matrix = csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(lower), len(members)))
     row_names = [f"the quota of group {name!r}" for name in names.labels]
     return LabeledConstraint(
-        matrix, lower, upper, name="group_quotas", row_names=row_names, products=products
+        matrix, lower, upper, name="group_quotas", row_names=row_names, source=groups
     )
 
 
-def _by_product(values: Any, name: str) -> tuple[LabelIndex | None, Any]:
-    """The products that `values` is indexed by, if it is, and its values in that order."""
+def _entries(values: Any) -> Any:
     if isinstance(values, Mapping):
-        return LabelIndex.distinct(values, f"the labels of {name}"), list(values.values())
-    if hasattr(values, "iloc") and values.ndim == 1:
-        index = values.index
-        if index.name is None and list(index) == [*range(len(index))]:
-            return None, values.tolist()
-        return LabelIndex.distinct(index, f"the labels of {name}"), values.tolist()
-    return None, values
-
-
-def _is_missing(group: Hashable) -> bool:
-    # NaN and pandas.NA are the values that are not plainly equal to themselves.
-    return group is None or (group == group) is not True
+        return list(values.values())
+    return values.tolist() if is_pandas_series(values) else values
 
 
 def _limits(quota: Quota, name: str, groups: LabelIndex, default: float) -> Floats:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import sys
 import time
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +13,7 @@ import numpy as np
 from overchoice._arrays import Bools, Floats, frozen, one_of, real_number, thread_count
 from overchoice._core.search import OPTIMAL_GAP, relative_gap
 from overchoice._messages import say
-from overchoice.errors import ExtrapolationWarning, InputError
+from overchoice.errors import ExtrapolationWarning, InputError, warn
 from overchoice.models import ChoiceModel
 from overchoice.optimization.assortment import Assortment, Status
 from overchoice.optimization.feasibility import first_allowed_set, infeasible
@@ -144,7 +143,7 @@ class Request:
 
     def warn_if_extrapolating(self, answer: Assortment) -> None:
         if facts := self.model.extrapolations(answer.mask):
-            warnings.warn(
+            warn(
                 say(
                     "the best assortment lies outside the range that the model was fitted on: {}. "
                     "Its revenue is an extrapolation; limit the search with `min_products` or "
@@ -152,7 +151,6 @@ class Request:
                     "; ".join(facts),
                 ),
                 ExtrapolationWarning,
-                stacklevel=3,
             )
 
 

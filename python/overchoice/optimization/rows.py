@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from overchoice._arrays import Floats, float_array
-from overchoice._labels import LabelIndex, first_few
 from overchoice._messages import Mention, Message, say
 from overchoice.errors import InputError
+from overchoice.models.alignment import Alignment
 
 _LARGEST_COEFFICIENT = 1e100
 _HINT = "a scipy.optimize.LinearConstraint, such as shelf_space and group_quotas return"
@@ -50,8 +50,8 @@ class Rows:
         return lower, upper
 
 
-def read_rows(constraints: Any, products: LabelIndex, memory_limit: int) -> Rows:
-    n = len(products.labels)
+def read_rows(constraints: Any, products: Alignment, memory_limit: int) -> Rows:
+    n = len(products.labels.labels)
     if constraints is None:
         constraints = ()
     elif not isinstance(constraints, Iterable) or isinstance(constraints, str | dict):
@@ -84,7 +84,7 @@ def _too_many_rows(name: str, count: int) -> InputError:
     )
 
 
-def _read_one(constraint: Any, name: str, products: LabelIndex, room: int) -> Rows:
+def _read_one(constraint: Any, name: str, products: Alignment, room: int) -> Rows:
     from scipy.optimize import LinearConstraint
 
     from overchoice.optimization.labeled import LabeledConstraint
@@ -96,14 +96,20 @@ def _read_one(constraint: Any, name: str, products: LabelIndex, room: int) -> Ro
     if count > max(room, 1):
         raise _too_many_rows(name, count)
     names: Sequence[str] = [name] if count == 1 else [f"row {i} of {name}" for i in range(count)]
+    column: Any = range(given.shape[-1])
     columns = None
     if isinstance(constraint, LabeledConstraint):
         names = [Message(row, Mention("constraints", f" ({name})")) for row in constraint.row_names]
-        name, columns = f"{constraint.name} ({name})", constraint.products
-    if columns is None and given.shape[-1] != len(products.labels):
+        name = f"{constraint.name} ({name})"
+        if constraint.products is not None:
+            columns = constraint.products.find(products.labels.labels)
+        elif constraint.column is not None:
+            column = constraint.column
+    columns = products.rows(column, name) if columns is None else columns
+    if columns is None and given.shape[-1] != len(products.labels.labels):
         raise InputError(
             f"{name} has {given.shape[-1]:,} columns, but needs one for each of the model's "
-            f"{len(products.labels):,} products"
+            f"{len(products.labels.labels):,} products"
         )
     matrix = float_array(
         given.toarray() if hasattr(given, "toarray") else given, f"{name}.A", ndim=2
@@ -111,14 +117,8 @@ def _read_one(constraint: Any, name: str, products: LabelIndex, room: int) -> Ro
     if np.abs(matrix).max(initial=0) > _LARGEST_COEFFICIENT:
         raise InputError(f"{name} has coefficients past {_LARGEST_COEFFICIENT:g}; scale it down")
     if columns is not None:
-        found = columns.find(products.labels)
-        if (found < 0).any():
-            missing = first_few(products.labels[j] for j in np.flatnonzero(found < 0).tolist())
-            raise InputError(
-                f"{name} has no entry for {missing}. It is matched by label: index it by product, "
-                "or pass a plain array in the model's order"
-            )
-        matrix = matrix[:, found]
+        products.require_all(columns, name)
+        matrix = matrix[:, columns]
     lower, upper = (np.broadcast_to(limit, count) for limit in (constraint.lb, constraint.ub))
     if np.isnan(lower).any() or np.isnan(upper).any():
         raise InputError(f"{name} has a NaN limit; use -inf or inf where there is none")

@@ -14,6 +14,7 @@ from overchoice._labels import LabelIndex, first_few, label_list
 from overchoice._messages import Message, say
 from overchoice.errors import InfeasibleError, InputError
 from overchoice.models import ChoiceModel
+from overchoice.models.arguments import offered_masks
 from overchoice.optimization.rows import Rows, read_rows
 
 
@@ -40,11 +41,11 @@ class Rules:
         """Check the arguments, and refuse those that are infeasible on their face."""
         n = model.n_products
         rules = cls(
-            _product_mask(include, "include", model),
-            _product_mask(exclude, "exclude", model),
+            product_mask(include, "include", model),
+            product_mask(exclude, "exclude", model),
             0 if min_products is None else whole_number(min_products, "min_products"),
             n if max_products is None else min(n, whole_number(max_products, "max_products")),
-            read_rows(constraints, model.labels, memory_limit),
+            read_rows(constraints, model._alignment, memory_limit),
         )
         rules._check_sizes(model.labels)
         return rules._without_idle_rows() if len(rules.rows) else rules
@@ -130,16 +131,14 @@ class Rules:
         return replace(self, rows=rows.take(np.flatnonzero((least < lower) | (most > upper))))
 
 
-def _product_mask(products: Any, name: str, model: ChoiceModel) -> Bools:
-    """From a collection of labels, or from a boolean mask."""
-    mask = np.zeros(model.n_products, dtype=np.bool_)
+def product_mask(products: Any, name: str, model: ChoiceModel) -> Bools:
+    """From a collection of labels, or from a mask."""
     labels = [] if products is None else label_list(products, name)
-    if labels and all(isinstance(label, bool) for label in labels):
-        if len(labels) != model.n_products:
-            raise InputError(
-                f"{name} is a mask with {len(labels):,} entries, but the model has "
-                f"{model.n_products:,} products"
-            )
-        return model.mask(products if hasattr(products, "__array__") else labels)
-    mask[model.labels.positions(labels, name)] = True
-    return mask
+    is_mask = labels and all(isinstance(label, bool) for label in labels)
+    if is_mask and len(labels) < model.n_products:
+        raise InputError(
+            f"{name} is a mask with {len(labels):,} entries, but the model has "
+            f"{model.n_products:,} products"
+        )
+    given = products if hasattr(products, "__array__") else labels
+    return offered_masks(given, model._alignment, name)

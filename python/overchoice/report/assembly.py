@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import inspect
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,11 +18,12 @@ from overchoice.data import ChoiceLog, read_catalog, read_log
 from overchoice.data.columns import match_column
 from overchoice.decisions.arguments import expect, one_mask
 from overchoice.decisions.evaluation import Sales, evaluate
-from overchoice.errors import DataWarning, InputError
+from overchoice.errors import DataWarning, InputError, UnidentifiedError
 from overchoice.estimation import Fit
 from overchoice.estimation.quiet import quietly
 from overchoice.models import ChoiceModel
 from overchoice.optimization import Assortment, RevenueBySize, optimize, revenue_by_size
+from overchoice.optimization.rules import product_mask
 from overchoice.report.contents import Contents
 from overchoice.report.page import advice, outlook, render
 
@@ -85,7 +86,7 @@ def make_report(
 
     Args:
         log: A `ChoiceLog`, or a path or frame that `read_log` takes with its defaults.
-        formula: As for `diagnose`, and so is `ridge`. By default that of `fit`, if it is given.
+        formula: As for `diagnose`, and so is `ridge`. By default those of `fit`, if it is given.
         fit: The fit to recommend from. By default the verdict decides, so that no product is
             dropped for an overload that the log does not show: an MNL under "no_overload_seen",
             and otherwise a GMNL. Either has a never-buy share if that lowers its BIC.
@@ -109,22 +110,29 @@ def make_report(
     if fit is not None:
         expect(fit, "fit", Fit, "fit")
         formula = fit.formula if formula is None else formula
-    if catalog is not None:
-        catalog = read_catalog(catalog, product=visits.product_column)
+        ridge = ridge or getattr(fit, "ridge", 0.0)
+    table = None if catalog is None else read_catalog(catalog, product=visits.product_column)
+    catalog = catalog if hasattr(catalog, "iloc") else table  # A pandas frame keeps its index.
+    # There are several searches, and the first would use up a generator.
+    search = {name: list(x) if isinstance(x, Iterator) else x for name, x in search.items()}
     announce = progress or (lambda step: None)
 
     announce("testing for overload")
     fitting: dict[str, Any] = {"formula": formula, "ridge": ridge, "threads": threads}
-    diagnosis = assessment.diagnose(visits, **fitting)
-    with quietly():
-        plain = diagnosis.fits.get(BASELINE) or estimation.fit(visits, BASELINE, **fitting)
+    try:
+        diagnosis, plain = _diagnosed(visits, fitting)
+    except UnidentifiedError:
+        if fit is None or ridge:
+            raise
+        # The fit has coped by a penalty of its own, so the logits beside it get one too.
+        diagnosis, plain = _diagnosed(visits, fitting | {"ridge": 1.0})
     fit = fit or diagnosis.favored or plain
 
     announce("finding the best assortment")
     search |= {"threads": threads, "progress": False}
     with warnings.catch_warnings(record=True, action="always") as raised:
         model = fit.model(catalog, context=context)
-        values = model.price_vector(_prices(prices, catalog, visits.product_column, model))
+        values = model.price_vector(_prices(prices, table, visits.product_column, model))
         today = one_mask(
             model, [True] * model.n_products if current is None else current, "current"
         )
@@ -161,6 +169,13 @@ def make_report(
         warnings=(*_sentences(raised), *_doubts(diagnosis, fit, model, unseen)),
         caveats=(_FORECASTS, *diagnosis.caveats),
     )
+
+
+def _diagnosed(log: ChoiceLog, fitting: dict[str, Any]) -> tuple[Diagnosis, Fit]:
+    """The verdict, and the plain MNL."""
+    diagnosis = assessment.diagnose(log, **fitting)
+    with quietly():
+        return diagnosis, diagnosis.fits.get(BASELINE) or estimation.fit(log, BASELINE, **fitting)
 
 
 def _prices(prices: Any, catalog: Any, product: str, model: ChoiceModel) -> Any:
@@ -206,10 +221,12 @@ def _rules(model: ChoiceModel, search: dict[str, Any]) -> Iterator[str]:
         if search.get(name) is not None:
             yield f"{words} {search[name]:,} shown"
     for name, words in (("include", "required"), ("exclude", "ruled out")):
-        if search.get(name) is not None and (count := model.mask(search[name]).sum()):
+        if search.get(name) is not None and (
+            count := product_mask(search[name], name, model).sum()
+        ):
             yield f"{count:,} {words}"
-    constraints = search.get("constraints") or ()
-    listed = constraints if isinstance(constraints, list | tuple) else [constraints]
+    constraints = () if search.get("constraints") is None else search["constraints"]
+    listed = constraints if isinstance(constraints, Iterable) else [constraints]
     kinds = {"shelf_space": "a limit on space or budget", "group_quotas": "quotas by group"}
     names = (kinds.get(getattr(one, "name", ""), "further linear constraints") for one in listed)
     yield from dict.fromkeys(names)

@@ -45,6 +45,8 @@ struct LogitData {
   Index sparse_columns = 0;
   /// False conditions on a purchase, which leaves the MNL with no outside option.
   bool can_leave = true;
+  /// Nonzero for each visit that had no outside option, which is conditioned so; null means none.
+  const std::uint8_t* forced = nullptr;
 };
 
 enum class Curvature {

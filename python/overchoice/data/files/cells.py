@@ -14,9 +14,8 @@ from overchoice._messages import say
 from overchoice.data.files.header import unnamed
 from overchoice.data.ids import distinct, is_plain_text, spread
 from overchoice.data.numbers import WrittenNumbers, is_missing, plain_numbers
-from overchoice.data.problems import warn
 from overchoice.data.request import Request
-from overchoice.errors import InputError
+from overchoice.errors import InputError, warn
 
 _PADDING = " \t\r\n\0\xa0\u200b\u202f\u3000\ufeff"
 _NULL_TEXT = ["", "null", "NULL", "\\N", "#N/A"]

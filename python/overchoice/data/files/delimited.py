@@ -25,9 +25,9 @@ from overchoice._messages import say
 from overchoice.data.files.cells import likely_types, tidy_table
 from overchoice.data.files.encodings import HEAD_BYTES, decode, head_of
 from overchoice.data.files.header import SEARCHED_ROWS, column_names, find_header
-from overchoice.data.problems import counted, warn
+from overchoice.data.problems import counted
 from overchoice.data.request import Request
-from overchoice.errors import InputError
+from overchoice.errors import InputError, warn
 
 if TYPE_CHECKING:
     from _csv import Reader

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Hashable
 from functools import cache, partial
 from typing import Any
@@ -14,7 +13,7 @@ from overchoice._core.chain_likelihood import Tally
 from overchoice._messages import say
 from overchoice.data.log import ChoiceLog, gather_ranges
 from overchoice.data.partitioned.source import Source
-from overchoice.errors import ConvergenceWarning, DataWarning, InputError, UnidentifiedError
+from overchoice.errors import ConvergenceWarning, InputError, UnidentifiedError, warn
 from overchoice.estimation.blas import serial_blas
 from overchoice.estimation.chains import limits
 from overchoice.estimation.chains.forms import (
@@ -169,7 +168,7 @@ def _check_assortments(model: str, form: Form, rank: int | None) -> None:
 
 def _warn_unless_maximum(model: str, form: Form, peak: Peak) -> None:
     if not peak.converged:
-        warnings.warn(
+        warn(
             say(
                 "the fit of {!r} did not converge in {:,} iterations. Raise `max_iterations`, hold "
                 "alpha, or pass a penalty, such as `penalty=1`",
@@ -177,17 +176,14 @@ def _warn_unless_maximum(model: str, form: Form, peak: Peak) -> None:
                 peak.iterations,
             ),
             ConvergenceWarning,
-            stacklevel=5,
         )
     elif isinstance(form, FromFeatures) and form.runs_away(peak.parameters[:-1]):
-        warnings.warn(
+        warn(
             say(
                 "the coefficients grow without end, since the log fits best if some steps of the "
                 "walk are certain. The log-likelihood holds, but do not read the estimates or use "
                 "them on new products. Pass a penalty, such as `penalty=1`"
-            ),
-            DataWarning,
-            stacklevel=5,
+            )
         )
 
 

@@ -23,7 +23,6 @@ from overchoice._labels import LabelIndex, first_few
 from overchoice._messages import say
 from overchoice._storage import Payload, decode_labels
 from overchoice.data.log import ChoiceLog
-from overchoice.data.reading import read_catalog
 from overchoice.errors import InputError
 from overchoice.estimation.chains.forms import (
     FromFeatures,
@@ -35,7 +34,7 @@ from overchoice.estimation.chains.forms import (
 from overchoice.estimation.chains.items import Items, in_term_order, mean_features, offer_features
 from overchoice.estimation.chains.limits import MAX_ALPHA, check_dense_work
 from overchoice.estimation.result import Fit
-from overchoice.formula.catalog import KnownProducts, split_catalog
+from overchoice.formula.catalog import KnownProducts, listed_products, split_catalog
 from overchoice.formula.encoding import Encoding
 from overchoice.models.base import ObservedRange
 from overchoice.models.chain import GeneralizedMarkovChain
@@ -201,7 +200,9 @@ class FreeChainFit(ChainFit):
             context: Must be empty, since there is no formula.
         """
         self._check_context(context)
-        labels = list(self.products) if catalog is None else self._catalog_labels(catalog)
+        labels = self.products
+        if catalog is not None:
+            labels = listed_products(catalog, self.product_column, self.outside)[1]
         order = self._positions(labels, slice(None), "catalog")
         if len(absent := np.setdiff1d(np.arange(len(self.products)), order)):
             raise InputError(
@@ -220,11 +221,6 @@ class FreeChainFit(ChainFit):
             return GeneralizedMarkovChain(arrival, transitions, self.alpha, **named)
         u, v = arrays["u"][order], arrays["v"][order]
         return LowRankMarkovChain(arrival, u, v, self.alpha, **named)
-
-    def _catalog_labels(self, catalog: object) -> list[Hashable]:
-        labels = read_catalog(catalog, product=self.product_column)[self.product_column].to_list()
-        is_outside = LabelIndex([self.outside]).find(labels) == 0
-        return [label for label, out in zip(labels, is_outside, strict=True) if not out]
 
     def _payload(self) -> Payload:
         return super()._payload() | {"rank": self.rank}

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 from scipy import linalg
 
 from overchoice._arrays import Floats
 from overchoice._labels import first_few
 from overchoice._messages import say
-from overchoice.data.problems import warn
-from overchoice.errors import ConvergenceWarning, InputError, UnidentifiedError
+from overchoice.errors import ConvergenceWarning, InputError, UnidentifiedError, warn
 from overchoice.estimation.layout import Layout
 from overchoice.estimation.logit.likelihood import NEVER_BUY, OVERLOAD
 from overchoice.estimation.newton import Free, Maximum
@@ -156,7 +153,7 @@ def check_assortments(mnl: Maximum, free: Free) -> None:
 def warn_unless_maximum(layout: Layout, best: Maximum, limit: int, method: str) -> None:
     if best.status == "unfinished":
         other = say(', use `method="joint"`') if method == "alternating" else ""
-        warnings.warn(
+        warn(
             say(
                 "the fit did not converge in {:,} iterations. Raise `max_iterations`{}, simplify "
                 "the formula, or pass a small ridge, such as `ridge=1`",
@@ -164,7 +161,6 @@ def warn_unless_maximum(layout: Layout, best: Maximum, limit: int, method: str) 
                 other,
             ),
             ConvergenceWarning,
-            stacklevel=5,
         )
     elif best.status == "unbounded":
         warn(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
@@ -14,7 +13,7 @@ from overchoice._arrays import Floats, float_array, one_of, real_number, thread_
 from overchoice._messages import say
 from overchoice._storage import Payload
 from overchoice.data.log import ChoiceLog
-from overchoice.errors import DataWarning, InputError
+from overchoice.errors import InputError, warn
 from overchoice.estimation.logit.evidence import Findings, OutsideUtility
 from overchoice.estimation.logit.likelihood import (
     NEVER_BUY,
@@ -167,11 +166,9 @@ class LogitFit(Fit):
             return float((features.matrix() @ self._parameters[self._layout.coefficients])[0])
         usual = self._findings.outside_utility
         if usual.varies:
-            warnings.warn(
+            warn(
                 f"the features of the outside option {self.outside!r} vary in the log, and the "
-                "catalog has no row for it, so the model uses their average",
-                DataWarning,
-                stacklevel=3,
+                "catalog has no row for it, so the model uses their average"
             )
         return usual.mean
 
@@ -207,11 +204,9 @@ class LogitFit(Fit):
                 "units of the log"
             )
         if not self._encoding.intercept:
-            warnings.warn(
+            warn(
                 "the log had no no-purchases, so this model assumes that every customer buys, and "
-                "its best assortment is the dearest product alone",
-                DataWarning,
-                stacklevel=2,
+                "its best assortment is the dearest product alone"
             )
         return GeneralizedMNL(
             np.exp(utilities),
