@@ -105,7 +105,7 @@ def warn_of_twins(labels: Iterable[Hashable], subject: str) -> None:
     spellings: dict[str, list[str]] = {}
     for label in labels:
         if isinstance(label, str):
-            words = re.findall(r"[^\s_\-]+", unicodedata.normalize("NFKC", label).casefold())
+            words = re.findall(r"[^ _\-]+", unicodedata.normalize("NFKC", label).casefold().strip())
             spellings.setdefault(" ".join(words).strip(" ."), []).append(label)
     twins = [
         x for key, alike in spellings.items() if len(key) > 1 and len(alike) > 1 for x in alike

@@ -20,7 +20,7 @@ FilePath = str | os.PathLike[str]
 Payload = dict[str, Any]
 
 FORMAT = "overchoice"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def as_path(path: object) -> Path:

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Hashable, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 from overchoice._messages import Mention, Message, say
@@ -15,6 +16,10 @@ __all__ = [
     "InputError",
     "OverchoiceWarning",
 ]
+
+
+HELD_WARNINGS: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("held", default=None)
+"""Where `warn` puts its warnings on a worker, whose own would be seen by nobody."""
 
 
 class _Worded(Exception):
@@ -67,6 +72,9 @@ class ExtrapolationWarning(OverchoiceWarning):
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Issue a warning that points at the line that called into this package."""
+    if (held := HELD_WARNINGS.get()) is not None:
+        held.append((message, category))
+        return
     frame, level = sys._getframe(1), 2
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("overchoice."):
         frame, level = frame.f_back, level + 1

@@ -54,7 +54,7 @@ def test_version_1_files_open(name):
         (lambda text: "", "truncated"),
         (lambda text: "[" * 100_000, "truncated or damaged"),
         (lambda text: "[1, 2]", "not a model or fit saved by overchoice"),
-        (lambda text: text.replace('_version": 1', '_version": 2'), "newer overchoice"),
+        (lambda text: re.sub(r'_version": \d+', '_version": 99', text), "newer overchoice"),
         (lambda text: text.replace('"overload"', '"other"'), "lacks 'overload'"),
         (lambda text: text.replace('"overload": 0.3', '"overload": NaN'), "NaN"),
         (lambda text: text.replace('"overload": 0.3', '"overload": -1'), "at least 0"),

@@ -12,7 +12,7 @@ from overchoice._arrays import Floats, Ints, random_generator, whole_number
 from overchoice._messages import say
 from overchoice.assessment.comparison import Comparison, Score
 from overchoice.assessment.metrics import Measure, Outcomes
-from overchoice.assessment.shared import log_with_outcomes, visit_weights
+from overchoice.assessment.shared import log_with_outcomes, squared_weights, visit_weights
 from overchoice.data.log import ChoiceLog
 from overchoice.errors import InputError
 from overchoice.estimation.fitting import fit
@@ -56,7 +56,7 @@ def compare(
     candidates = _candidates(models, formula, threads)
     folds = whole_number(folds, "folds", low=2)
     clusters = None if cluster is None else _cluster_codes(visits, cluster)
-    weights = visit_weights(visits)
+    weights = visits.counts()
 
     held_out: list[tuple[Ints, ChoiceLog]] = []
     predictions: dict[str, list[Floats]] = {name: [] for name in candidates}
@@ -112,7 +112,11 @@ def _cluster_codes(log: ChoiceLog, cluster: object) -> Ints:
         raise InputError(
             say("`cluster` must be the name of a column, not {}", type(cluster).__name__)
         )
-    return log.visit_values(cluster).to_physical().rank("dense").to_numpy().astype(np.int64) - 1
+    from overchoice.data.ids import warn_of_twin_values
+
+    values = log.visit_values(cluster)
+    warn_of_twin_values(values.unique(maintain_order=True), "there are clusters")
+    return values.to_physical().rank("dense").to_numpy().astype(np.int64) - 1
 
 
 def _held_weights(
@@ -143,9 +147,10 @@ def _held_weights(
 
 
 def _weighted(log: ChoiceLog, weights: Floats) -> ChoiceLog:
-    """The visits that have some of these weights."""
+    """The visits that have some of these counts."""
     part = log.take(weights > 0)
-    return part if log.weights is None else replace(part, weights=weights[weights > 0])
+    survey = 1.0 if part.sampling_weights is None else part.sampling_weights
+    return part if log.weights is None else part.changed(weights=weights[weights > 0] * survey)
 
 
 def _outcomes(held_out: list[tuple[Ints, ChoiceLog]], clusters: Ints | None) -> Outcomes:
@@ -159,6 +164,7 @@ def _outcomes(held_out: list[tuple[Ints, ChoiceLog]], clusters: Ints | None) -> 
         chosen,
         np.concatenate([visit_weights(test) for test in tests]),
         None if clusters is None else clusters[positions],
+        np.concatenate([squared_weights(test) for test in tests]),
     )
 
 

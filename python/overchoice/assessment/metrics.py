@@ -71,10 +71,16 @@ class Outcomes:
     weights: Floats
     """For each visit."""
     clusters: Ints | None
+    squares: Floats | None = None
+    """What each visit adds to a variance, if that is not its weight."""
 
     @cached_property
     def _offer_weights(self) -> Floats:
         return self.weights[self.visits]
+
+    @property
+    def _squares(self) -> Floats:
+        return self.weights if self.squares is None else self.squares
 
     def _by_visit(self, by_offer: Floats | Bools) -> Floats:
         return np.asarray(np.bincount(self.visits, by_offer, len(self.weights)), dtype=np.float64)
@@ -87,7 +93,7 @@ class Outcomes:
     def estimate(self, measure: Measure) -> Estimate:
         value, influence = measure
         if self.clusters is None:
-            error = math.sqrt(self.weights @ influence**2)
+            error = math.sqrt(self._squares @ influence**2)
         else:
             sums = np.bincount(self.clusters, self.weights * influence)
             error = math.sqrt(sums @ sums * len(sums) / (len(sums) - 1))
@@ -131,6 +137,7 @@ class Outcomes:
             np.bincount(bins, weights * x) / counts for x in (predicted, self.chosen)
         )
         error = self._offer_mean(np.sign(observed - expected)[bins] * (self.chosen - predicted))
+        effective = counts * (counts / np.bincount(bins, self._squares[self.visits]))
         return error, CalibrationCurve(
-            counts, expected, observed, *wilson_interval(observed, counts)
+            counts, expected, observed, *wilson_interval(observed, effective)
         )

@@ -10,8 +10,9 @@ import numpy as np
 
 from overchoice._arrays import Floats
 from overchoice._messages import say
-from overchoice.data.log import ChoiceLog
+from overchoice.data.log import ChoiceLog, warn_of_fractional_counts
 from overchoice.data.reading import read_log
+from overchoice.data.totals import checked_for_fitting
 from overchoice.errors import InputError
 
 Z95 = 1.959963984540054
@@ -26,11 +27,23 @@ def log_with_outcomes(log: object) -> ChoiceLog:
         )
     if not visit_weights(found).sum():
         raise InputError("the log has no visits")
-    return found
+    if found.has_fractional_counts:
+        warn_of_fractional_counts()
+    return checked_for_fitting(found)
 
 
 def visit_weights(log: ChoiceLog) -> Floats:
     return np.ones(log.n_visits) if log.weights is None else log.weights
+
+
+def squared_weights(log: ChoiceLog) -> Floats:
+    """What each visit adds to a variance: its count, times the square of its sampling weight."""
+    return visit_weights(log) * (1.0 if log.sampling_weights is None else log.sampling_weights)
+
+
+def design_effect(log: ChoiceLog) -> float:
+    """Kish's factor, by which unequal sampling weights raise a variance."""
+    return float(squared_weights(log).sum() / visit_weights(log).sum())
 
 
 def visit_sums(log: ChoiceLog, by_offer: Floats) -> Floats:

@@ -17,12 +17,15 @@ from overchoice._arrays import Bools, Floats, real_number, thread_count
 from overchoice._messages import say
 from overchoice.assessment.diagnosis import CANDIDATES, Diagnosis, SizeCurve
 from overchoice.assessment.shared import (
+    design_effect,
     log_with_outcomes,
+    squared_weights,
     visit_sums,
     visit_weights,
     wilson_interval,
 )
 from overchoice.data.log import ChoiceLog
+from overchoice.data.problems import counted
 from overchoice.estimation.fitting import fit
 from overchoice.estimation.logit.result import LogitFit
 from overchoice.estimation.quiet import quietly
@@ -46,6 +49,12 @@ _CAUSE = (
 _INDEPENDENCE = "The tests treat visits as independent, and a visit's weight as a count of visits."
 
 
+_SURVEY = (
+    "The tests treat visits as independent, and allow for the spread of the sampling weights by "
+    "Kish's design effect."
+)
+
+
 def diagnose(
     log: object, *, formula: str | None = None, ridge: float = 0.0, threads: int | None = None
 ) -> Diagnosis:
@@ -61,14 +70,22 @@ def diagnose(
         InputError: If the formula cannot be fitted. A log that merely cannot show overload, such as
             one with no no-purchases, gets the verdict "inconclusive".
     """
-    visits = log_with_outcomes(log)
+    whole = log_with_outcomes(log)
     ridge, threads = real_number(ridge, "ridge", low=0), thread_count(threads)
-    Encoding.for_log(visits, formula)  # A bad formula is an error, whatever the verdict.
+    Encoding.for_log(whole, formula)  # A bad formula is an error, whatever the verdict.
+    caveats = [_CAUSE, _INDEPENDENCE if whole.sampling_weights is None else _SURVEY]
+    visits = whole
+    if whole.forced is not None:  # They say which product is liked, but not whether one is bought.
+        visits = whole.take(~whole.forced)
+        caveats.append(
+            f"The purchase rates leave out {counted(int(whole.forced.sum()), 'visit')} in which "
+            "the outside option was unavailable."
+        )
     unfitted = Diagnosis(
         verdict="inconclusive",
         reasons=_obstacles(visits),
-        caveats=(_CAUSE, _INDEPENDENCE),
-        n_visits=visits.n_visits,
+        caveats=tuple(caveats),
+        n_visits=whole.n_visits,
         by_size=_size_curve(visits, {}),
     )
     if unfitted.reasons:
@@ -77,12 +94,12 @@ def diagnose(
     options: dict[str, Any] = {"formula": formula, "ridge": ridge, "threads": threads}
     with quietly():
         fits = {
-            name: fit(visits, model, never_buy=share, max_iterations=_STEPS.get(name), **options)
+            name: fit(whole, model, never_buy=share, max_iterations=_STEPS.get(name), **options)
             for name, (model, share) in CANDIDATES.items()
         }
     rates = {name: _purchase_rates(visits, found) for name, found in fits.items()}
     full = fits["gmnl_never_buy"]
-    statistic, p_value = _likelihood_ratio(full, fits["mnl_never_buy"])
+    statistic, p_value = _likelihood_ratio(full, fits["mnl_never_buy"], visits)
     fitted = replace(
         unfitted,
         by_size=_size_curve(visits, rates),
@@ -93,13 +110,13 @@ def diagnose(
         fits=fits,
     )
     if p_value >= OVERLOAD_LEVEL:
-        return _without_overload(fitted)
+        return _without_overload(fitted, visits)
     return _past_the_peak(fitted, visits, full._offered_weights(visits, threads))
 
 
 def _obstacles(log: ChoiceLog) -> tuple[str, ...]:
     """Why the log could not show overload even if there were some."""
-    weights, shown, found = visit_weights(log), log.sizes > 0, list[str]()
+    weights, shown, found = log.counts(), log.sizes > 0, list[str]()
     for outcome, among, mend in (
         ("purchases", log.choices >= 0, say("Check `chosen=` and `outside=`, or log more visits")),
         (
@@ -142,28 +159,31 @@ def _size_curve(log: ChoiceLog, rates: dict[str, Floats]) -> SizeCurve:
         return np.asarray(np.bincount(log.sizes, weights * by_visit)[sizes] / visits)
 
     observed = mean(log.choices >= 0)
+    effective = visits * (visits / np.bincount(log.sizes, squared_weights(log))[sizes])
     fitted = {name: mean(by_visit) for name, by_visit in rates.items()}
-    return SizeCurve(sizes, visits, observed, *wilson_interval(observed, visits), fitted)
+    return SizeCurve(sizes, visits, observed, *wilson_interval(observed, effective), fitted)
 
 
 def _normal_below(z: float) -> float:
     return math.erfc(-z / math.sqrt(2)) / 2
 
 
-def _likelihood_ratio(full: LogitFit, nested: LogitFit) -> tuple[float, float]:
+def _likelihood_ratio(full: LogitFit, nested: LogitFit, log: ChoiceLog) -> tuple[float, float]:
     """The statistic and its p-value. γ = 0 is on a boundary, so the null law is ½χ²₀ + ½χ²₁."""
-    statistic = max(2 * (full.log_likelihood - nested.log_likelihood), 0.0)
+    statistic = max(2 * (full.log_likelihood - nested.log_likelihood), 0.0) / design_effect(log)
     return statistic, _normal_below(-math.sqrt(statistic)) if statistic > 1e-6 else 1.0
 
 
-def _falling(bought: Bools, along: Floats, weights: Floats) -> float:
+def _falling(bought: Bools, along: Floats, weights: Floats, squares: Floats) -> float:
     """The one-sided p-value of the Cochran-Armitage test for a rate that falls along a score."""
     if not len(along) or np.ptp(along) <= 1e-9:
         return 1.0
     rate, centered = np.average(bought, weights=weights), along - np.average(along, weights=weights)
-    variance = rate * (1 - rate) * (weights @ centered**2)
+    variance = rate * (1 - rate) * (squares @ centered**2)
     return (
-        _normal_below((weights * centered) @ bought / math.sqrt(variance)) if variance > 0 else 1.0
+        _normal_below(float((weights * centered) @ bought) / math.sqrt(variance))
+        if variance > 0
+        else 1.0
     )
 
 
@@ -171,14 +191,14 @@ def _p(value: float | None) -> str:
     return "p < 0.001" if not value or value < 0.001 else f"p = {value:.2g}"
 
 
-def _without_overload(found: Diagnosis) -> Diagnosis:
+def _without_overload(found: Diagnosis, log: ChoiceLog) -> Diagnosis:
     fits = found.fits
     reasons = [
         "Once some customers may never buy, overload does not improve the fit by more than chance "
         f"would (likelihood ratio {found.statistic:.1f}, {_p(found.p_value)}; the test asks for "
         f"p < {OVERLOAD_LEVEL})."
     ]
-    alone, p_value = _likelihood_ratio(fits["gmnl"], fits["mnl"])
+    alone, p_value = _likelihood_ratio(fits["gmnl"], fits["mnl"], log)
     if p_value < OVERLOAD_LEVEL:
         reasons.append(
             f"Fitted alone, γ = {fits['gmnl'].overload:.3g} looks significant (likelihood ratio "
@@ -208,7 +228,7 @@ def _past_the_peak(found: Diagnosis, log: ChoiceLog, offered: Floats) -> Diagnos
     found = replace(
         found, peak_weight=peak, peak_size=peak_size, share_past_peak=count / float(weights.sum())
     )
-    if count < LEAST_PAST_PEAK:
+    if (count := float(log.counts()[past].sum())) < LEAST_PAST_PEAK:
         reasons.append(
             f"That is {count:,.0f} visits, and the test needs {LEAST_PAST_PEAK}: a fall is only an "
             "extrapolation. Show some larger sets to settle it."
@@ -216,10 +236,11 @@ def _past_the_peak(found: Diagnosis, log: ChoiceLog, offered: Floats) -> Diagnos
         return replace(found, reasons=tuple(reasons))
 
     bought, crowding = log.choices[past] >= 0, (offered[past] / peak).clip(max=_FURTHEST)
+    squares = squared_weights(log)[past]
     # Under the model, the log odds of a purchase fall by just this much.
-    decline = _falling(bought, crowding - np.log(crowding), weights[past])
+    decline = _falling(bought, crowding - np.log(crowding), weights[past], squares)
     # Where tastes differ, a set of high average appeal can suit fewer people. A larger one cannot.
-    rise = _falling(bought, -log.sizes[past].astype(np.float64), weights[past])
+    rise = _falling(bought, -log.sizes[past].astype(np.float64), weights[past], squares)
     verdict = found.verdict
     if decline >= DECLINE_LEVEL:
         reasons.append(

@@ -39,7 +39,10 @@ class FileFormat:
 class Columns:
     """The shape of a log, and the columns that play each part."""
 
-    visit: Annotated[str, column("The visit ids.")] = "visit"
+    visit: Annotated[
+        list[str] | None,
+        column("The visit ids, by default visit. Several columns may name a visit."),
+    ] = None
     product: Annotated[str, column("The product ids.")] = "product"
     chosen: Annotated[
         str,
@@ -56,6 +59,9 @@ class Columns:
         ),
     ] = None
     weight: Annotated[str | None, column("The number of visits that a visit stands for.")] = None
+    sampling_weight: Annotated[
+        str | None, column("Survey weights, whose scale does not matter.")
+    ] = None
     offered: Annotated[str | None, column("With one row a visit, its list of products.")] = None
     list_separator: Annotated[
         str | None, Option(metavar="MARK", help="What separates the products in that list.")
@@ -97,8 +103,8 @@ class LogSource:
         str,
         Argument(
             metavar="LOG",
-            help="What was shown and chosen: CSV, TSV, gzip, Parquet, xlsx or JSON; - for "
-            "standard input.",
+            help="What was shown and chosen: CSV, TSV, Parquet, Feather, xlsx or JSON; a folder "
+            "or a pattern; - for standard input.",
         ),
     ]
     columns: Annotated[Columns, Group("The log's columns")]
@@ -140,7 +146,7 @@ class LogSource:
             keywords = self.keywords()
             if formula is not None:
                 terms = Formula.parse(formula, self.columns.product, self.columns.chosen)
-                keywords["features"] = [*keywords.get("features", ()), *terms.columns]
+                keywords["features"] = [*keywords.get("features", ()), *terms.required_columns]
             return read_log(self.source, **keywords)
 
 

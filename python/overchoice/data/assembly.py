@@ -52,8 +52,13 @@ def assemble(
     if table[roles.product].has_nulls():
         shown = _without_placeholders(visits, codes, shown, picks)
     _check_offers(visits, codes, len(labels), shown, picks, problems)
-    weights = None if roles.weight is None else _weights(table[roles.weight], visits, problems)
-    outside = _outside_code(labels, roles)
+    weights, sampling_weights = (
+        None if name is None else _weights(table[name], visits, problems)
+        for name in (roles.weight, roles.sampling_weight)
+    )
+    outside, forced = _outside_code(labels, roles), None
+    if outside is not None and shown is not None:
+        forced = _without_outside(visits, (codes == outside) & ~shown)
     if features:
         used = (row_codes >= 0) & (row_codes != outside)
         used = used if available is None else used & available
@@ -69,6 +74,8 @@ def assemble(
         choices=frozen(choices),
         products=labels,
         weights=weights,
+        sampling_weights=sampling_weights,
+        forced=forced,
         table=table,
         offer_rows=visits.order,
         row_visits=None if visits.order is None else visits.of_rows(),
@@ -190,6 +197,13 @@ def _check_offers(
             visits.ids(visits.at(picks[~shown[picks]])),
             "Correct the choice or the availability",
         )
+
+
+def _without_outside(visits: Visits, unavailable: Bools) -> Bools | None:
+    """The visits that have one of these places, if any does."""
+    if not unavailable.any():
+        return None
+    return frozen(np.logical_or.reduceat(unavailable, visits.bounds[:-1]))
 
 
 def _weights(column: pl.Series, visits: Visits, problems: Problems) -> Floats:

@@ -11,6 +11,18 @@ from overchoice._labels import first_few
 from overchoice._messages import say
 from overchoice.errors import InputError
 
+# What columns with a role tend to be called, as `column_key` spells it.
+AVAILABLE_NAMES = (
+    *("available", "availability", "avail", "av", "isavailable", "wasavailable", "instock"),
+    *("isinstock", "stocked", "offered", "isoffered", "onoffer", "shown", "isshown", "displayed"),
+)
+UNAVAILABLE_NAMES = ("unavailable", "outofstock", "oos", "stockout", "soldout")
+WEIGHT_NAMES = (
+    *("weight", "weights", "wgt", "wt", "pweight", "fweight", "samplingweight", "sampleweight"),
+    "surveyweight",
+)
+LIKELY_ROLES = (*AVAILABLE_NAMES, *UNAVAILABLE_NAMES, *WEIGHT_NAMES)
+
 
 def column_key(name: str) -> str:
     """What is left of a header without its case, spaces, underscores and hyphens."""

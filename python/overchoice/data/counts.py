@@ -18,11 +18,12 @@ from overchoice.errors import InputError
 MAX_EXPANDED_ROWS = 200_000_000
 
 
-def expand_counts(menus: ChoiceLog, count: str) -> ChoiceLog:
+def expand_counts(menus: ChoiceLog, count: str, *, is_numbered: bool) -> ChoiceLog:
     """One weighted visit for each outcome of each assortment in `menus`, a log with no outcomes.
 
     Column `count` has each row's purchases. No-purchases are the outside row's count, or else what
     is left of the assortment's weight, which is then its number of visits.
+    `is_numbered` says that the assortments' ids are ours, and not a column of the user's.
     """
     table, of_rows, ids = menus.to_frame(), menus.visits_of_rows(), menus.visit_ids
     offers = np.arange(menus.n_offers) if menus.offer_rows is None else menus.offer_rows
@@ -72,10 +73,11 @@ def expand_counts(menus: ChoiceLog, count: str) -> ChoiceLog:
     choices = np.concatenate([bought - menus.offsets[buyers], np.full(len(declined), -1)])[order]
     weights = np.concatenate([counts[offers[bought]], (total - sold)[declined]])[order]
 
-    # The assortment's id moves to a column of its own, for clusters and splits.
-    origin = table[menus.visit_column].alias(free_name("assortment", table.columns))
-    table = table.drop(count, *filter(None, [menus.weight_column])).with_columns(origin)
-    log = replace(menus, table=table).take(visits[order])
+    # Each outcome is a visit with an id of its own, beside the user's columns.
+    own = table[menus.visit_column]
+    name = own.name if is_numbered else free_name("visit", table.columns)
+    table = table.with_columns(own.alias(free_name("assortment", table.columns)), own.alias(name))
+    log = menus.changed(table=table, visit_column=name).take(visits[order])
     return _with_outcomes(log, choices.astype(np.int32), weights, count)
 
 

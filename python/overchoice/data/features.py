@@ -18,20 +18,34 @@ from overchoice.data.problems import Problems
 
 
 def check_features(
-    log: ChoiceLog, columns: Iterable[str], *, categorical: Collection[str] = ()
+    log: ChoiceLog,
+    columns: Iterable[str],
+    *,
+    categorical: Collection[str] = (),
+    optional: Collection[str] = (),
 ) -> None:
     """Raise one error for all the values of `columns` that a fit cannot use.
 
     These are missing and infinite values, and numbers held as text, which would otherwise turn a
     price into a category; `categorical` names the columns that are meant as categories.
-    Unavailable rows are not looked at, and outside rows may leave a feature blank.
+    Unavailable rows are not looked at, and outside rows may leave a feature blank, as any row may
+    one that is `optional`.
     """
     table, offers = log.to_frame(), None
     if log.offer_rows is not None:
         offers = np.zeros(table.height, dtype=bool)
         offers[log.offer_rows] = True
     ids = {log.visit_column, log.product_column}
-    _check(table, columns, {*categorical, *ids}, ids, table[log.visit_column], "visit", offers)
+    _check(
+        table,
+        columns,
+        {*categorical, *ids},
+        ids,
+        table[log.visit_column],
+        "visit",
+        offers,
+        optional,
+    )
 
 
 def check_catalog_features(
@@ -40,10 +54,11 @@ def check_catalog_features(
     *,
     product: str = "product",
     categorical: Collection[str] = (),
+    optional: Collection[str] = (),
 ) -> None:
     """`check_features` for a table from `read_catalog`; it names products in place of visits."""
     ids = catalog[find_column(catalog.columns, product, "product")]
-    _check(catalog, columns, {*categorical, ids.name}, {ids.name}, ids, "product", None)
+    _check(catalog, columns, {*categorical, ids.name}, {ids.name}, ids, "product", None, optional)
 
 
 def note_missing(
@@ -76,10 +91,14 @@ def _check(
     ids: pl.Series,
     unit: str,
     rows: Bools | None,
+    optional: Collection[str],
 ) -> None:
     names = list(dict.fromkeys(find_column(table.columns, wanted) for wanted in columns))
     problems = Problems("log" if unit == "visit" else "catalog")
-    note_missing(table, names, ids, unit, rows, problems)
+    blank = set(map(column_key, optional))
+    note_missing(
+        table, [name for name in names if column_key(name) not in blank], ids, unit, rows, problems
+    )
     categories = set(map(column_key, categorical))
     for name in names:
         column = table[name]

@@ -1,8 +1,9 @@
-"""Tables that are already in memory, as polars frames that share their numeric columns."""
+"""Tables that are already in memory, as polars frames that no later edit of theirs can change."""
 
 from __future__ import annotations
 
 import importlib.util
+import itertools
 import sys
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -10,10 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from overchoice._labels import first_few, plain
+from overchoice._labels import first_few, is_blank, plain
 from overchoice._messages import say
 from overchoice.data.columns import match_column
 from overchoice.data.ids import spread
+from overchoice.data.numbers import respelled
+from overchoice.data.origin import is_pandas_series
 from overchoice.data.request import Request
 from overchoice.errors import InputError
 
@@ -32,7 +35,7 @@ def from_memory(source: object, request: Request) -> pl.DataFrame:
         names = pick(list(columns))
         ids = request.id_columns(names)
         return pl.DataFrame(
-            [_from_pandas(name, columns[name], is_id=name in ids) for name in names]
+            [own_copy(_from_pandas(name, columns[name], is_id=name in ids)) for name in names]
         )
     if isinstance(source, list) and all(isinstance(row, Mapping) for row in source):
         keys = {key: None for row in source for key in row}
@@ -45,9 +48,7 @@ def from_memory(source: object, request: Request) -> pl.DataFrame:
         if isinstance(source, pl.DataFrame):
             table = source
         elif isinstance(source, Mapping):
-            table = pl.DataFrame(
-                [_from_values(str(name), values) for name, values in source.items()]
-            )
+            table = _from_mapping(source, request)
         elif hasattr(source, "__arrow_c_stream__") and hasattr(source, "columns"):
             table = pl.DataFrame(source)
         else:
@@ -57,7 +58,37 @@ def from_memory(source: object, request: Request) -> pl.DataFrame:
             )
     except pl.exceptions.PolarsError as error:
         raise InputError(f"the source is not a table: {error}") from None
-    return pl.DataFrame([table[name] for name in pick(table.columns)])
+    picked = [table[name] for name in pick(table.columns)]
+    return pl.DataFrame(picked if table is source else list(map(own_copy, picked)))
+
+
+def own_copy(column: pl.Series) -> pl.Series:
+    """`column` in memory of its own. polars borrows an array's, which its owner may edit."""
+    if not (column.dtype.is_numeric() or column.dtype.is_temporal()):
+        return column
+    if column.has_nulls() or column.dtype not in (pl.Float64, pl.Float32, pl.Int64, pl.Int32):
+        return column.gather(np.arange(len(column)))
+    return pl.Series(column.name, column.to_numpy().copy())
+
+
+def _from_mapping(source: Mapping[Any, Any], request: Request) -> pl.DataFrame:
+    columns = {str(name): values for name, values in source.items()}
+    indexed = {name: values.index for name, values in columns.items() if is_pandas_series(values)}
+    for (name, index), (other, theirs) in itertools.pairwise(indexed.items()):
+        if not index.equals(theirs) and set(index) == set(theirs):
+            raise InputError(
+                f"columns {name!r} and {other!r} are Series with their rows in different orders; "
+                "make one frame of them"
+            )
+    ids = request.id_columns(list(columns))
+    return pl.DataFrame(
+        [
+            _from_pandas(name, values, is_id=name in ids)
+            if name in indexed
+            else _from_values(name, values)
+            for name, values in columns.items()
+        ]
+    )
 
 
 def _pandas_columns(frame: pd.DataFrame, request: Request) -> dict[str, Any]:
@@ -131,7 +162,7 @@ def _from_values(name: str, values: Any) -> pl.Series:
     ):
         return _from_lists(name, items)
     if not kinds <= {str, int, float, bool}:
-        items = [plain(item) for item in items]
+        items = [None if type(x).__name__ in ("NAType", "NaTType") else plain(x) for x in items]
         kinds = set(map(type, items)) - {type(None)}
     rounds = {int, float} <= kinds and any(type(x) is int and abs(x) > 2**53 for x in items)
     if len(kinds) <= 1 or (kinds <= {int, float, bool} and not rounds):
@@ -141,11 +172,8 @@ def _from_values(name: str, values: Any) -> pl.Series:
                 return column
         except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError):
             pass  # Such as integers past 128 bits: they keep every digit as text.
-    return pl.Series(
-        name,
-        [None if item is None or item != item else str(item) for item in items],
-        dtype=pl.String,
-    )
+    text = pl.Series(name, [None if is_blank(x) else str(x) for x in items], dtype=pl.String)
+    return respelled(text, pl.Series([type(x) is float for x in items])) if float in kinds else text
 
 
 def _from_lists(name: str, lists: list[Any]) -> pl.Series:

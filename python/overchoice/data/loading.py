@@ -2,30 +2,131 @@
 
 from __future__ import annotations
 
+import io
+import os
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import polars as pl
 
 from overchoice._messages import say
-from overchoice.data.columns import find_column, match_column
-from overchoice.data.files.formats import is_file, read_file
+from overchoice.data.assembly import assemble
+from overchoice.data.catalog import join_catalog
+from overchoice.data.columns import LIKELY_ROLES, column_key, find_column, free_name, match_column
+from overchoice.data.counts import expand_counts
+from overchoice.data.files.formats import read_file
+from overchoice.data.files.listing import Listing
+from overchoice.data.files.several import read_listing
 from overchoice.data.frames import from_memory
+from overchoice.data.lists import from_lists
+from overchoice.data.log import ChoiceLog
+from overchoice.data.numbers import plain_numbers
+from overchoice.data.options import USUAL_LISTS, LogOptions
+from overchoice.data.overlooked import warn_of_overlooked, warn_of_unnamed_outside
 from overchoice.data.problems import Problems
 from overchoice.data.request import Request
 from overchoice.data.roles import Roles
-from overchoice.data.shapes import Availability, availability_columns, from_lists, from_wide
+from overchoice.data.visits import visit_key
+from overchoice.data.wide import from_wide
+from overchoice.data.wide_columns import wide_columns
 from overchoice.errors import InputError
-
-USUAL_LISTS = ("offered", "offered_products", "offer_set", "assortment")
 
 
 def load(source: object, request: Request) -> pl.DataFrame:
     """The table in a file or a frame, as a frame of our own."""
-    table = read_file(source, request) if is_file(source) else from_memory(source, request)
+    if (listing := Listing.of(source)) is None:
+        is_open = isinstance(source, io.IOBase)
+        table = read_file(source, request) if is_open else from_memory(source, request)
+    elif listing.is_one_file:
+        is_named = (
+            isinstance(source, str | os.PathLike) and listing.files[0].name == Path(source).name
+        )
+        table = read_file(source if is_named else listing.files[0], request)
+    else:
+        table = read_listing(listing, request)
+    return without_decimals(table, request)
+
+
+def without_decimals(table: pl.DataFrame, request: Request) -> pl.DataFrame:
     ids = request.id_columns(table.columns)
     money = [c.cast(pl.Float64) for c in table if c.dtype.is_decimal() and c.name not in ids]
     return table.with_columns(money) if money else table
+
+
+def to_log(
+    table: pl.DataFrame,
+    options: LogOptions,
+    *,
+    is_file: bool = False,
+    has_outside: bool = True,
+    used: Sequence[str] = (),
+) -> ChoiceLog:
+    """The log of `table`, for `Totals` to settle. The caller has a use for the columns `used`.
+
+    `has_outside` is False for a part of a log that happens to have no row of the outside option.
+    """
+    problems, wanted, visit = Problems("log"), options.columns, options.visit[0]
+    names: Sequence[str] = options.visit
+    if len(names) == 1 and "," in visit and match_column(table.columns, visit) is None:
+        names = visit.split(",")  # As the command line lists things.
+    if len(names) > 1:
+        key = visit_key(table, names)
+        table = table.with_columns(key.alias(visit := free_name(key.name, table.columns)))
+        wanted = wanted if wanted is None else [*wanted, *names]
+    roles = Roles(
+        visit=visit,
+        product=options.product,
+        chosen=options.chosen,
+        available=options.flag,
+        weight=options.weight,
+        sampling_weight=options.sampling_weight,
+        outside=options.outside if has_outside else None,
+    )
+    if options.count is not None:
+        roles = counts_as_weights(roles, table.columns, options.count)
+    is_numbered = match_column(table.columns, visit) is None
+    table, roles = long_table(table, roles, options, problems)
+    if options.catalog is not None:
+        table = join_catalog(table, roles, options.catalog, wanted, problems)
+    sales = (
+        options.count
+        and roles.chosen is None
+        and find_column(table.columns, options.count, "count")
+    )
+    spare: list[str] = []
+    if wanted is not None:
+        keep = {find_column(table.columns, name, "columns") for name in wanted}
+        spare = [
+            name for name in table.columns if name not in {*keep, *roles.columns.values(), sales}
+        ]
+        table = table.drop(name for name in spare if column_key(name) not in LIKELY_ROLES)
+    log = assemble(table, roles, problems, features=options.features, drop=options.drop)
+    if sales:
+        log = expand_counts(
+            _with_typed_visits(log) if is_file else log, sales, is_numbered=is_numbered
+        )
+    warn_of_overlooked(
+        log,
+        [
+            *used,
+            *(wanted or options.features),
+            *filter(None, [roles.weight, roles.sampling_weight]),
+        ],
+    )
+    if options.outside is None:
+        warn_of_unnamed_outside(log)
+    return log.changed(table=log.to_frame().drop(spare, strict=False)) if spare else log
+
+
+def _with_typed_visits(menus: ChoiceLog) -> ChoiceLog:
+    """The ids of assortments, such as weeks, typed as any column is, if that keeps them apart."""
+    table = menus.to_frame()
+    ids = table[menus.visit_column]
+    numbers = plain_numbers(ids, None) if ids.dtype == pl.String else None
+    if numbers is None or numbers.has_nulls() or numbers.n_unique() < menus.n_visits:
+        return menus
+    return menus.changed(table=table.with_columns(numbers))
 
 
 def with_names(table: pl.DataFrame, **options: str | None) -> pl.DataFrame:
@@ -46,48 +147,35 @@ def with_names(table: pl.DataFrame, **options: str | None) -> pl.DataFrame:
 
 
 def long_table(
-    table: pl.DataFrame,
-    roles: Roles,
-    problems: Problems,
-    *,
-    offered: str | None,
-    available: Availability | None,
-    list_separator: str | None,
-    decimal: str | None,
+    table: pl.DataFrame, roles: Roles, options: LogOptions, problems: Problems
 ) -> tuple[pl.DataFrame, Roles]:
     """`table` with one row an offer, whichever shape it came in."""
     if table.is_empty():
         raise InputError("the log has no rows")
-    columns = table.columns
-    product = match_column(columns, roles.product)
-    availability: dict[str, str] = {}
-    if is_wide(available):
-        availability = availability_columns(columns, available, roles)
-    elif offered is None and product is not None and table[product].dtype.is_nested():
-        offered = product
-    elif offered is None and available is None and product is None:
-        # With no product column, the usual names of the other shapes tell which one this is.
-        offered = next((name for name in USUAL_LISTS if match_column(columns, name)), None)
-        availability = {} if offered else availability_columns(columns, None, roles)
-    if offered is None and not availability:
-        names = {"visit": roles.visit, "product": roles.product, "chosen": roles.chosen}
-        return with_names(table, **names, available=roles.available, weight=roles.weight), roles
+    columns, offered, available = table.columns, options.offered, options.available
     if offered is not None and available is not None:
         raise InputError(
             say("pass `offered=` or `available=`, not both: a list holds what was available")
         )
+    product, wide = match_column(columns, roles.product), None
+    if offered is None and available is None and product is None:
+        # With no product column, the usual names of the other shapes tell which one this is.
+        offered = next((name for name in USUAL_LISTS if match_column(columns, name)), None)
+    elif offered is None and not options.is_wide and product and table[product].dtype.is_nested():
+        offered = product
+    if options.is_wide or (offered is None and available is None and product is None):
+        wide = wide_columns(table, available, roles)
+    if offered is None and wide is None:
+        return with_names(table, **roles.columns), roles
     numbered = roles.visit == "visit" and match_column(columns, roles.visit) is None
-    visit = None if numbered else roles.visit
-    table = with_names(
-        table, visit=visit, chosen=roles.chosen, weight=roles.weight, offered=offered
+    names = roles.columns | {"visit": None if numbered else roles.visit, "product": None}
+    table = with_names(table, **names, offered=offered)
+    if wide is not None:
+        return from_wide(table, roles, wide, problems)
+    assert offered is not None
+    return from_lists(
+        table, roles, offered, options.list_separator, options.file["decimal"], problems
     )
-    if offered is not None:
-        return from_lists(table, roles, offered, list_separator, decimal, problems)
-    return from_wide(table, roles, availability, problems)
-
-
-def is_wide(available: Availability | None) -> bool:
-    return available is not None and (not isinstance(available, str) or "*" in available)
 
 
 def counts_as_weights(roles: Roles, columns: Sequence[str], count: str) -> Roles:
@@ -101,9 +189,3 @@ def counts_as_weights(roles: Roles, columns: Sequence[str], count: str) -> Roles
         )
     find_column(columns, count, "count")
     return replace(roles, weight=count)
-
-
-def with_columns_only(table: pl.DataFrame, roles: Roles, wanted: Sequence[str]) -> pl.DataFrame:
-    keep: set[str | None] = {find_column(table.columns, name, "columns") for name in wanted}
-    keep |= {roles.visit, roles.product, roles.chosen, roles.available, roles.weight}
-    return pl.DataFrame([column for column in table if column.name in keep])

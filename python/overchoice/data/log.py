@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from overchoice._arrays import Codes, Floats, Ints
+from overchoice._arrays import Bools, Codes, Floats, Ints
 from overchoice._labels import first_few
 from overchoice._messages import say
 from overchoice.data.columns import find_column
-from overchoice.errors import InputError
+from overchoice.errors import InputError, warn
 
 if TYPE_CHECKING:
     import polars as pl
@@ -54,7 +54,14 @@ class ChoiceLog:
     products: _Products = _Products()
     """The product labels, without the outside option."""
     weights: Floats | None = None
-    """For each visit, how many visits it stands for. None means one each."""
+    """For each visit, how many visits it stands for, times its sampling weight. None means 1."""
+    sampling_weights: Floats | None = None
+    """For each visit, its survey weight, on the scale that makes their mean 1."""
+    forced: Bools | None = None
+    """The visits in which the outside option was unavailable. None if there are none."""
+    n_presumed_forced: int = 0
+    """How many visits of the log as it was read are so only for want of an outside row."""
+
     table: pl.DataFrame | None = None
     """The long table, with every column. None for a log made from arrays alone."""
     offer_rows: Ints | None = None
@@ -152,6 +159,25 @@ class ChoiceLog:
             columns[self.weight_column or "weight"] = pl.Series(self.weights[visits])
         return pl.DataFrame(columns)
 
+    def changed(self, **fields: Any) -> ChoiceLog:
+        """`dataclasses.replace`, without making a tuple of the products."""
+        return replace(self, **{"products": self.__dict__["products"], **fields})
+
+    def counts(self) -> Floats:
+        """How many visits each one stands for, which is `weights` without any sampling weight."""
+        if self.weights is None:
+            return np.ones(self.n_visits)
+        if self.sampling_weights is None:
+            return self.weights
+        counts = self.weights / np.where(self.sampling_weights > 0, self.sampling_weights, 1)
+        return np.where(
+            np.isclose(counts, counts.round(), rtol=1e-12, atol=0), counts.round(), counts
+        )
+
+    @property
+    def has_fractional_counts(self) -> bool:
+        return self.weight_column is not None and bool((self.counts() % 1).any())
+
     def take(self, visits: ArrayLike) -> ChoiceLog:
         """A log of these visits, given as positions or as a boolean mask.
 
@@ -160,18 +186,17 @@ class ChoiceLog:
         """
         picked = self._positions(visits)
         offers, offsets = gather_ranges(self.offsets, picked)
-        log = replace(
-            self,
+        by_visit = {name: getattr(self, name) for name in ("weights", "sampling_weights", "forced")}
+        log = self.changed(
             offsets=offsets,
             product_codes=self.product_codes[offers],
             choices=self.choices[picked],
-            products=self.__dict__["products"],
-            weights=None if self.weights is None else self.weights[picked],
+            **{name: values[picked] for name, values in by_visit.items() if values is not None},
         )
         if self.table is None:
             return log
         if self.offer_rows is None:
-            log = replace(log, products=log.__dict__["products"], table=self.table[offers])
+            log = log.changed(table=self.table[offers])
         else:
             log = self._with_rows(log, picked, self.table, self.offer_rows[offers])
         if log.table is not None and np.bincount(picked, minlength=1).max() > 1:
@@ -196,9 +221,7 @@ class ChoiceLog:
         if self.outside_rows is not None:
             old = self.outside_rows[picked]
             outside_rows = np.where(old >= 0, place[old] + shift, -1)
-        return replace(
-            log,
-            products=log.__dict__["products"],
+        return log.changed(
             table=table[order[rows]],
             offer_rows=place[offer_rows] + np.repeat(shift, log.sizes),
             outside_rows=outside_rows,
@@ -236,6 +259,15 @@ class ChoiceLog:
             if self.chosen_column is not None:
                 parts.append(f"{np.average(self.choices >= 0, weights=self.weights):.1%} chose one")
         return f"ChoiceLog({', '.join(parts)})"
+
+
+def warn_of_fractional_counts() -> None:
+    warn(
+        say(
+            "the log's `weight=` holds fractions, and is taken as a count of visits, so errors and "
+            "tests depend on its scale. If it is a survey's, pass it as `sampling_weight=`"
+        )
+    )
 
 
 def offsets_of(sizes: Ints) -> Ints:

@@ -41,12 +41,15 @@ def is_missing(text: pl.Series) -> pl.Series:
 
 def plain_numbers(text: pl.Series, decimal: str | None) -> pl.Series | None:
     """The quick way, for a column that is all numbers as a program writes them, beyond doubt."""
-    numbers = text.cast(pl.Float64, strict=False).fill_nan(None)
-    if not is_missing(text.filter(numbers.is_null()).unique()).all():
-        return None
-    whole = text.cast(pl.Int64, strict=False)
+    numbers = whole = text.cast(pl.Int64, strict=False)
+    if whole.count() < text.count():
+        numbers = text.cast(pl.Float64, strict=False).fill_nan(None)
+        if not is_missing(text.filter(numbers.is_null()).unique()).all():
+            return None
     if whole.count() == numbers.count():
-        return None if text.str.contains(_ID_DIGITS).any() else whole
+        sizes = text.str.len_bytes()
+        doubtful = text.filter((sizes > 15) | (text.str.starts_with("0") & (sizes > 1)))
+        return None if doubtful.str.contains(_ID_DIGITS).any() else whole
     grouped = text.str.count_matches(r"^[-+]?[1-9][0-9]{0,2}\.[0-9]{3}$").sum()
     pointed = text.str.contains(".", literal=True).sum() > grouped
     return numbers if pointed and decimal != "," else None
@@ -146,3 +149,14 @@ def as_floats(column: pl.Series) -> pl.Series:
     if not (column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null)):
         raise InputError(f"column {column.name!r} must hold numbers, not {column.dtype}")
     return column.cast(pl.Float64)
+
+
+def respelled(cells: pl.Series, is_number: pl.Series) -> pl.Series:
+    """Text in which some cells were numbers, those in the decimal mark that the others show.
+
+    Beside a typed "2,5", the number 1.125 would otherwise be read again as 1125.
+    """
+    readings = WrittenNumbers.of(cells.filter(~is_number)).readings
+    if readings[","].count() <= readings["."].count():
+        return cells
+    return cells.str.replace(".", ",", literal=True).zip_with(is_number, cells)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import io
+import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
-from overchoice._arrays import one_of
 from overchoice._messages import say
-from overchoice.data.columns import column_list, find_column
 from overchoice.data.log import ChoiceLog
-from overchoice.data.problems import Problems
+from overchoice.data.options import LogOptions
 from overchoice.data.request import Request
+from overchoice.data.totals import Totals
 from overchoice.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,12 +22,13 @@ if TYPE_CHECKING:
 def read_log(
     source: object,
     *,
-    visit: str = "visit",
+    visit: str | Sequence[str] = "visit",
     product: str = "product",
     chosen: str | None = "chosen",
     outside: Hashable = None,
     available: str | Sequence[str] | Mapping[Hashable, str] | None = None,
     weight: str | None = None,
+    sampling_weight: str | None = None,
     offered: str | None = None,
     count: str | None = None,
     catalog: object = None,
@@ -46,17 +49,20 @@ def read_log(
     nothing chosen is a no-purchase. Column names match whatever their case or spacing.
 
     Args:
-        source: A path (CSV, TSV, gzip, Parquet file or folder, xlsx, JSON), an open file, a pandas
-            or polars frame, or a dict of columns.
-        visit: The column, or pandas index, of visit ids.
+        source: A file (CSV, TSV, Parquet, Feather, xlsx, JSON or JSON Lines, perhaps compressed),
+            a folder of Parquet files, a pattern or list of files, an open file, a pandas or polars
+            frame, or a dict of columns.
+        visit: The column, or pandas index, of visit ids; or several that name a visit together.
         product: The column of product ids.
         chosen: The column that marks the choice: 0/1, true/false, yes/no, or a click time that is
             otherwise blank. It may instead name the chosen product, as it must with one row a
             visit. None reads a log with no outcomes, for prediction.
         outside: The product whose rows, or whose choice, mean no purchase.
         available: A yes-or-no column; rows with a no were not offered. For a wide table, the
-            products' columns: a pattern such as "av_*", a list, or a mapping by product.
+            products' columns: a pattern such as "av_*", a list, or a mapping by product. A
+            product that is always available may have its name there in place of a column.
         weight: A column with the number of visits that each visit stands for.
+        sampling_weight: A column of survey weights, whose scale does not matter.
         offered: For one row a visit, the column that lists its products.
         count: For sales by assortment, the column of purchases. `visit` then names the assortment,
             and no-purchases come from the `outside` row or from `weight`, its number of visits.
@@ -75,68 +81,24 @@ def read_log(
     Raises:
         InputError: With every problem in the data, or with the option that settles an ambiguity.
     """
-    from overchoice.data import loading
-    from overchoice.data.assembly import assemble
-    from overchoice.data.catalog import join_catalog
-    from overchoice.data.counts import expand_counts
-    from overchoice.data.roles import Roles
+    options = log_options(locals())
+    from overchoice.data.loading import load, to_log
 
-    drop = one_of(multiple_choices, "multiple_choices", ("error", "drop")) == "drop"
-    optional = {"chosen": chosen, "weight": weight, "offered": offered, "count": count}
-    named = {option: name for option, name in optional.items() if name is not None}
-    for option, name in {"visit": visit, "product": product, **named}.items():
-        if not isinstance(name, str):
-            raise InputError(say("`{}` must be a column name, not {!r}", option, name))
-    if list_separator is not None and not (isinstance(list_separator, str) and list_separator):
-        raise InputError(say("`list_separator` must be text such as '|', not {!r}", list_separator))
-    if available is not None and not isinstance(available, str | Mapping):
-        available = column_list(available, "available")
-    if available is not None and not available:
-        raise InputError(say("`available` names no column; leave it out"))
-    if isinstance(outside, float) and outside.is_integer():
-        outside = int(outside)  # As whole floats among the ids are.
-    wide = loading.is_wide(available)
-    flag = available if isinstance(available, str) and not wide else None
-    checked = column_list(features, "features")
-    wanted = None if columns is None else column_list(columns, "columns") + checked
-    request = Request(
-        visit=visit,
-        product=product,
-        chosen=chosen,
-        lists=[offered] if offered else loading.USUAL_LISTS,
-        by_visit=wide or offered is not None,
-        landmarks=[name for name in (flag, weight, count) if name is not None],
-        only=wanted,
-        joined=catalog is not None,
-        encoding=encoding,
-        separator=separator,
-        decimal=decimal,
-        header_row=header_row,
-        sheet=sheet,
-        sample=sample,
-    )
-    table, problems = loading.load(source, request), Problems("log")
-    roles = Roles(
-        visit=visit, product=product, chosen=chosen, available=flag, weight=weight, outside=outside
-    )
-    if count is not None:
-        roles = loading.counts_as_weights(roles, table.columns, count)
-    table, roles = loading.long_table(
-        table,
-        roles,
-        problems,
-        offered=offered,
-        available=available,
-        list_separator=list_separator,
-        decimal=decimal,
-    )
-    if catalog is not None:
-        table = join_catalog(table, roles, read_catalog(catalog, product=product), wanted, problems)
-    sales = [find_column(table.columns, count, "count")] if count and roles.chosen is None else []
-    if wanted is not None:
-        table = loading.with_columns_only(table, roles, wanted + sales)
-    log = assemble(table, roles, problems, features=checked, drop=drop)
-    return expand_counts(log, sales[0]) if sales else log
+    log = to_log(load(source, options.request), options, is_file=is_file(source))
+    return Totals.of(log, options).settled(log)
+
+
+def log_options(given: Mapping[str, Any]) -> LogOptions:
+    """From some keyword arguments of `read_log`. The catalog is read here, once."""
+    options = LogOptions.checked({**(read_log.__kwdefaults__ or {}), **given})
+    if options.catalog is None:
+        return options
+    return replace(options, catalog=read_catalog(options.catalog, product=options.product))
+
+
+def is_file(source: object) -> bool:
+    first = source[0] if isinstance(source, list | tuple) and source else source
+    return isinstance(first, str | os.PathLike | io.IOBase)
 
 
 def read_catalog(

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from overchoice._arrays import one_of, whole_number
 from overchoice._messages import say
-from overchoice.data.columns import column_key, find_column
+from overchoice.data.columns import LIKELY_ROLES, column_key, find_column
 from overchoice.errors import InputError
 
 
@@ -15,7 +16,8 @@ from overchoice.errors import InputError
 class Request:
     product: str
     visit: str | None = None
-    """None for a catalog."""
+    """None for a catalog, and the first column of a visit that several name."""
+    visit_is_id: bool = True
     chosen: str | None = None
     lists: Sequence[str] = ()
     """The names that a column of offered products may have."""
@@ -27,6 +29,11 @@ class Request:
     """The columns to load besides those above. None loads all."""
     joined: bool = False
     """Whether a catalog may supply columns of `only`."""
+    untyped: bool = False
+    """Leave a text file's columns as text."""
+    witnesses: Any = None
+    """Values from the rest of the log, which have a say in the types of a text file's columns."""
+
     encoding: str | None = None
     separator: str | None = None
     decimal: str | None = None
@@ -67,6 +74,10 @@ class Request:
     def catalog(self) -> bool:
         return self.visit is None
 
+    @property
+    def id_keys(self) -> set[str]:
+        return {column_key(name) for name in (self.visit, self.product) if name is not None}
+
     def is_long(self, names: Sequence[str]) -> bool:
         """Whether a table with these columns has one product a row."""
         return not self.by_visit and bool(_alike(names, [self.product]))
@@ -74,7 +85,7 @@ class Request:
     def id_columns(self, names: Sequence[str]) -> list[str]:
         """Those of a table's columns that stay text however they look."""
         labels = [] if self.is_long(names) else [self.chosen, *self.lists]
-        return _alike(names, [self.visit, self.product, *labels])
+        return _alike(names, [self.visit if self.visit_is_id else None, self.product, *labels])
 
     def known_columns(self, names: Sequence[str]) -> list[str]:
         """Those of a table's columns that the caller has a role for."""
@@ -90,7 +101,7 @@ class Request:
         if not self.joined:
             for name in self.only:
                 find_column(names, name, "columns")
-        return _alike(names, [self.product, *roles, *self.only])
+        return _alike(names, [self.product, *roles, *self.only, *LIKELY_ROLES])
 
 
 def _alike(names: Sequence[str], wanted: Sequence[str | None]) -> list[str]:

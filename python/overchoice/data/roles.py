@@ -25,7 +25,13 @@ class Roles:
     chosen: str | None
     available: str | None = None
     weight: str | None = None
+    sampling_weight: str | None = None
     outside: Hashable = None
+
+    @property
+    def columns(self) -> dict[str, str | None]:
+        """By the option that names each."""
+        return {option: name for option, name in vars(self).items() if option != "outside"}
 
 
 def read_marks(table: pl.DataFrame, column: str, roles: Roles, problems: Problems) -> Bools:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,7 +10,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from overchoice._arrays import Bools, Codes, Ints
-from overchoice.data.ids import group_rows
+from overchoice.data.columns import find_column
+from overchoice.data.ids import clean_ids, group_rows
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
@@ -48,3 +50,12 @@ class Visits:
         if self.order is not None:
             visits[self.order] = visits.copy()
         return visits
+
+
+def visit_key(table: pl.DataFrame, names: Sequence[str]) -> pl.Series:
+    """Each row's visit: its id, or the values of several columns with bars between."""
+    ids = [clean_ids(table[find_column(table.columns, name, "visit")]) for name in names]
+    if len(ids) == 1:
+        return ids[0]
+    cells = [pl.lit(column.cast(pl.String).str.replace_all(r"([|\\])", r"\${1}")) for column in ids]
+    return pl.select(pl.concat_str(cells, separator="|").alias("+".join(names))).to_series()

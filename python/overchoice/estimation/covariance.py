@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -58,10 +58,20 @@ class Sandwich:
     logs: Callable[[Sequence[str]], Parts[ChoiceLog]]
     """The log in parts, with these further columns."""
     scores: Scores
+    value: float | None = None
+    """The penalized log-likelihood of the search's end, by which a changed log is noticed."""
+    squared: Parts[Any] | None = None
+    """For a survey, the parts again, each visit weighted by the square of its sampling weight."""
+    mix: Floats | None = None
+    """The matrix that makes the fit's own parameters of the reported ones, if they differ."""
 
     @cached_property
     def at_maximum(self) -> Sum:
-        return self.objective.penalized(self.parameters)
+        total = self.objective.penalized(self.parameters)
+        _require_unchanged(
+            self.value is None or math.isclose(total.value, self.value, rel_tol=1e-7, abs_tol=1e-7)
+        )
+        return total
 
     @cached_property
     def _inverse(self) -> tuple[Floats, Floats]:
@@ -76,23 +86,38 @@ class Sandwich:
             inverse[np.ix_(inner, inner)], loose[inner] = _invert(information[np.ix_(inner, inner)])
         return inverse, np.where(loose, np.inf, 0.0)
 
-    def _errors(self, score_products: Floats | None, count: float = math.inf) -> Floats:
+    def _errors(self, filling: Floats | None, count: float = math.inf) -> Floats:
         """Standard errors: the Hessian's, or the sandwich around scores of `count` groups."""
         inverse, unknown = self._inverse
-        variances = np.diag(inverse)
-        if score_products is not None:
-            filling = score_products[np.ix_(self.reported, self.reported)]
-            variances = ((inverse @ filling) * inverse).sum(axis=1) / (1 - 1 / max(count, 2))
+        left = inverse if self.mix is None else self.mix @ inverse
+        if filling is not None:
+            filling = filling[np.ix_(self.reported, self.reported)]
+            variances = ((left @ filling) * left).sum(axis=1) / (1 - 1 / max(count, 2))
+        else:
+            variances = np.diag(left if self.mix is None else left @ self.mix.T)
         return np.asarray(np.sqrt(variances.clip(0)) + unknown)
 
     @cached_property
     def hessian(self) -> Floats:
-        return self._errors(None)
+        if self.squared is None:
+            return self._errors(None)
+        # Under the model, a weighted score varies as the information times the weight squared.
+        survey = replace(self.objective, parts=self.squared)
+        return self._errors(-survey.penalized(self.parameters).curvature)
 
     @cached_property
     def robust(self) -> Floats:
-        products = self.objective.sum(self.parameters, "scores").curvature
-        return self._errors(products, max(self.objective.weight, self.n_visits))
+        objective = replace(self.objective, parts=self.squared or self.objective.parts)
+        total = objective.sum(self.parameters, "scores")
+        if self.squared is None:
+            self._check_scores(total.gradient, total.curvature)
+        return self._errors(total.curvature, max(objective.weight, self.n_visits))
+
+    def _check_scores(self, total: Floats, products: Floats) -> None:
+        """However they are grouped, the scores of the same log have the same sum."""
+        known = self.at_maximum.gradient + self.objective.ridge * self.parameters
+        scale = np.sqrt(np.diag(products) + np.abs(np.diag(self.at_maximum.curvature)))
+        _require_unchanged((np.abs(total - known) <= 1e-4 * scale)[self.reported].all())
 
     def clustered(self, cluster: object) -> Floats:
         from scipy.sparse import csr_array, vstack
@@ -108,10 +133,20 @@ class Sandwich:
         if len(numbers) < 2:
             raise InputError("clustered errors need at least two clusters, but there is one")
         totals = summing(np.array(groups), len(numbers)) @ vstack(scores)
-        return self._errors((totals.T @ totals).toarray(), len(numbers))
+        products = (totals.T @ totals).toarray()
+        self._check_scores(totals.sum(axis=0), products)
+        return self._errors(products, len(numbers))
 
 
 Errors = SavedErrors | Sandwich
+
+
+def _require_unchanged(is_same: object) -> None:
+    if not is_same:
+        raise InputError(
+            "the log has changed since it was fitted, so the fit's errors cannot be computed. Fit "
+            "it again, from a copy if its arrays are to be edited"
+        )
 
 
 def errors_payload(errors: Errors) -> Payload:
@@ -157,6 +192,8 @@ def _cluster_scores(log: ChoiceLog, cluster: Any, scores: Scores) -> tuple[list[
     """The clusters of one part, and the sum of the scores in each."""
     import polars as pl
 
+    from overchoice.data.ids import warn_of_twin_values
+
     if isinstance(cluster, str):
         values = log.visit_values(cluster)
     elif np.shape(cluster) == (log.n_visits,):
@@ -169,6 +206,7 @@ def _cluster_scores(log: ChoiceLog, cluster: Any, scores: Scores) -> tuple[list[
             )
         )
     clusters = as_categories(column_of(values))
+    warn_of_twin_values(values.unique(maintain_order=True), "there are clusters")
     if (clusters.codes < 0).any():
         raise InputError(
             f"the cluster is missing for visit {log.visit_ids[int(clusters.codes.argmin())]!r}"

@@ -14,6 +14,7 @@ from overchoice._labels import first_few
 from overchoice._messages import say
 from overchoice.data.log import ChoiceLog
 from overchoice.data.reading import read_log
+from overchoice.data.totals import checked_for_fitting
 from overchoice.errors import InputError
 from overchoice.estimation.logit.result import LogitFit
 from overchoice.estimation.result import Fit
@@ -47,8 +48,7 @@ def fit(
     """Fit a choice model to a log by maximum likelihood.
 
     Args:
-        log: A `ChoiceLog`, or a path or frame for `read_log`. For the two logits also a list of
-            paths, a pattern such as "logs/*.csv" or, with `client`, a Dask frame.
+        log: A `ChoiceLog`, or any source of `read_log`; with `client`, also a Dask frame.
         model: "mnl", "gmnl" (the MNL with overload), "feature_chain", "low_rank" or "chain".
         formula: The terms of a product's utility, such as "np.log(price) + C(brand)". None gives
             each product a constant.
@@ -101,8 +101,8 @@ def fit(
         log = Source(log, reading, **in_parts)
     elif given := [name for name, value in in_parts.items() if value]:
         raise _not_for(given[0], None, family, lambda other: other.reads_in_parts)
-    elif not isinstance(log, ChoiceLog):
-        log = read_log(log, **reading)
+    else:
+        log = checked_for_fitting(log if isinstance(log, ChoiceLog) else read_log(log, **reading))
     found: Fit = family.fit(
         log, seed=seed, max_iterations=max_iterations, threads=threads, **options
     )
@@ -130,9 +130,6 @@ def _check_reading(log: object, reading: dict[str, Any]) -> None:
     chosen = log.chosen_column if isinstance(log, ChoiceLog) else reading.get("chosen", "chosen")
     if chosen is None and "count" not in reading:
         raise InputError(say("the log has no outcomes to fit; name their column with `chosen=`"))
-    for option in ("visit", "product", "chosen"):
-        if not isinstance(reading.get(option) or "", str):
-            raise InputError(say("`{}` must be a column name, not {!r}", option, reading[option]))
 
 
 def _not_for(

@@ -15,7 +15,7 @@ from overchoice._labels import first_few
 from overchoice._messages import Mention, Message, say
 from overchoice._storage import FilePath, Payload, decode_labels, pickled, save_document
 from overchoice._tables import html_table, label_text, text_table
-from overchoice.data.log import ChoiceLog
+from overchoice.data.log import ChoiceLog, warn_of_fractional_counts
 from overchoice.errors import InputError
 from overchoice.estimation.covariance import Errors, SavedErrors, errors_payload, finite_or_none
 from overchoice.estimation.layout import Bounded
@@ -60,9 +60,11 @@ class Fit(ABC):
         product_column: str = "product",
         outside: Hashable = None,
         errors: Errors | None = None,
+        has_fractional_counts: bool = False,
     ) -> None:
         """`errors` are in the order of `params`."""
         self.product_column, self.outside, self._errors = product_column, outside, errors
+        self._has_fractional_counts = has_fractional_counts
         self.name = name
         self.formula = formula
         self._params = {term: float(value) for term, value in params.items()}
@@ -132,6 +134,10 @@ class Fit(ABC):
     @staticmethod
     def _by_row(log: ChoiceLog, offers: Floats, leaving: Floats) -> Floats:
         """The answer of `predict`, from the probability of each offer and of each no-purchase."""
+        if log.forced is not None:
+            visits = np.repeat(np.arange(log.n_visits), log.sizes)
+            buying = np.bincount(visits, offers, log.n_visits).clip(min=1e-300)
+            offers = offers / np.where(log.forced, buying, 1)[visits]
         if log.offer_rows is None:
             return offers
         rows = np.zeros(log.n_rows)
@@ -180,6 +186,8 @@ class Fit(ABC):
                 )
             )
         one_of(kind, "kind", ("hessian", "robust"))
+        if self._has_fractional_counts:
+            warn_of_fractional_counts()
         if cluster is not None:
             return self._by_name(self._errors.clustered(cluster))
         return self._by_name(self._errors.robust if kind == "robust" else self._errors.hessian)
@@ -211,6 +219,7 @@ class Fit(ABC):
     def _saved_form(self) -> Payload:
         errors = {} if self._errors is None else errors_payload(self._errors)
         log = {"product_column": self.product_column, "outside": self.outside}
+        log["has_fractional_counts"] = self._has_fractional_counts
         return self._shared_fields() | log | errors | self._payload()
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
@@ -261,13 +270,14 @@ class Fit(ABC):
             product_column=product_column,
             outside=decode_labels([payload["outside"]])[0],
             errors=SavedErrors.from_payload(payload) if has_errors else None,
+            has_fractional_counts=bool(payload.get("has_fractional_counts")),
         )
 
     def to_dict(self) -> dict[str, Any]:
         """The results as plain values that `json.dumps` takes."""
         found = self._shared_fields() | {"aic": self.aic, "bic": self.bic}
         if self._errors is not None:
-            errors = finite_or_none(self._errors.hessian)
+            errors = finite_or_none(np.array([*self.std_errors().values()]))
             found["std_errors"] = dict(zip(self._params, errors, strict=True))
         return found
 

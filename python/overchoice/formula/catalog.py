@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from overchoice._labels import LabelIndex, first_few, plain
+from overchoice._labels import LabelIndex, first_few, is_blank, plain
 from overchoice._messages import Mention, say
 from overchoice._storage import Payload, decode_labels
 from overchoice.data.columns import find_column, match_column
@@ -54,8 +54,8 @@ class KnownProducts:
                 if (values := _by_product(chunks, log)) is not None:
                     kept = values[offered].tolist()
                     if isinstance(column, Categories):
-                        kept = [column.labels[code] for code in kept]
-                    columns[name] = kept
+                        kept = [column.labels[code] if code >= 0 else None for code in kept]
+                    columns[name] = [None if is_blank(value) else value for value in kept]
         return cls(tuple(map(log.products.__getitem__, offered.tolist())), columns)
 
     @classmethod
@@ -141,7 +141,7 @@ def _by_product(chunks: list[NDArray[Any]], log: ChoiceLog) -> NDArray[Any] | No
         column = np.concatenate(chunks) if rows is None else rows
         codes = log.product_codes[: len(column)]
         values[codes] = column
-        if (values[codes] != column).any():
+        if not np.array_equal(values[codes], column, equal_nan=column.dtype.kind == "f"):
             return None
     return values
 
@@ -150,6 +150,8 @@ def _column(name: str, values: list[Any]) -> Column:
     import polars as pl
 
     kinds = set(map(type, values))
+    if type(None) in kinds and kinds <= {type(None), bool, int, float}:  # It does not always apply.
+        return column_of(pl.Series(name, values, dtype=pl.Float64, strict=False))
     if kinds <= {str}:
         return column_of(pl.Series(name, values, dtype=pl.String))
     if kinds <= {bool, int, float} and all(map(math.isfinite, values)):
@@ -166,7 +168,7 @@ def _settings(formula: Formula, context: Mapping[str, object] | None) -> dict[st
     names = [name for name in formula.columns if not names_product(formula, name)]
     settings = {find_column(names, name): plain(value) for name, value in context.items()}
     for name, value in settings.items():
-        _column(name, [value])
+        _column(name, [math.nan if value is None else value])
     return settings
 
 
@@ -199,5 +201,11 @@ def split_catalog(
     products = frame.filter(~is_outside)
     table = replace(catalog_table(products, formula), ids=labels)
     names = [name for name in formula.columns if not names_product(formula, name)]
-    check_catalog_features(products, names, product=product, categorical=formula.category_columns)
+    check_catalog_features(
+        products,
+        names,
+        product=product,
+        categorical=formula.category_columns,
+        optional=set(names) - set(formula.required_columns),
+    )
     return table, catalog_table(frame.filter(is_outside), formula) if is_outside.any() else None

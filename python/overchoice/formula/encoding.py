@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
-from functools import cached_property, reduce
-from typing import TYPE_CHECKING
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from overchoice._arrays import Codes, Floats, Ints, float_array
 from overchoice._labels import LabelIndex, first_few
@@ -18,11 +19,11 @@ from overchoice.data.log import ChoiceLog
 from overchoice.data.partitioned.backends import Parts
 from overchoice.errors import InputError
 from overchoice.formula.columns import Numbers, Table
-from overchoice.formula.expressions import Lookup
+from overchoice.formula.expressions import Lookup, multiplied
 from overchoice.formula.learn import Survey, survey
 from overchoice.formula.matrix import Design, Entries, Features
 from overchoice.formula.offers import Offers, catalog_table
-from overchoice.formula.terms import MAX_COLUMNS, Coding, Formula, too_wide
+from overchoice.formula.terms import MAX_COLUMNS, Coding, Formula, Term, too_wide
 
 if TYPE_CHECKING:
     import polars as pl
@@ -37,11 +38,15 @@ class Block:
 
     coding: Coding
     widths: tuple[int, ...]
+    levels: dict[str, list[int]]
+    """For each category, the positions of the levels that have a column."""
     is_sparse: bool
     start: int
     """Its first column among the dense ones, or among the sparse ones."""
     relative: bool
     """Whether the outside option has values of its own here, to be subtracted."""
+    outside_name: str = ""
+    """For the outside option's own slopes, its level, with a colon on the side of the rest."""
 
     @property
     def width(self) -> int:
@@ -58,10 +63,25 @@ class Encoding:
     """For each factor that outside rows fill in: "own", or "same" if it describes the visit."""
     intercept: bool
     """False leaves out the intercept, and a level of any category that would stand for it."""
+    steady: Sequence[str] = ()
+    """With no intercept, the factors that describe the visit: they matter only in interactions."""
+    inapplicable: dict[str, dict[str, list[int]]] = field(default_factory=dict)
+    """By category and numeric factor, the levels at which that factor is always blank or 0."""
+    outside_slopes: Sequence[tuple[Term, str, str]] = ()
+    """The terms in which the outside option is one more level of a category, with this label."""
 
     @classmethod
     def learned(cls, formula: Formula, found: Survey, *, intercept: bool) -> Encoding:
-        return cls(formula, found.levels, found.states, found.outside, intercept)
+        return cls(
+            formula,
+            found.levels,
+            found.states,
+            found.outside,
+            intercept,
+            () if intercept else found.steady,
+            found.inapplicable,
+            found.outside_slopes,
+        )
 
     @classmethod
     def for_log(cls, log: ChoiceLog, formula: str | None, *, intercept: bool = True) -> Encoding:
@@ -71,23 +91,47 @@ class Encoding:
 
     @cached_property
     def blocks(self) -> list[Block]:
+        codings = self.formula.codings(self.levels, intercept=self.intercept, steady=self.steady)
         blocks, starts = [], [0, 0]
-        for coding in self.formula.codings(self.levels, intercept=self.intercept):
-            widths = tuple(len(self._suffixes(*factor)) for factor in coding)
-            is_sparse = any(factor in self.levels for factor, _ in coding)
+        for coding, name in [*zip(codings, itertools.repeat("")), *self._outside_codings(codings)]:
+            levels = {
+                f: self._kept(f, reduced, coding) for f, reduced in coding if f in self.levels
+            }
+            widths = tuple(
+                len(levels[f]) if f in levels else self.formula.factors[f].width for f, _ in coding
+            )
             roles = {self.outside.get(factor) for factor, _ in coding}
             relative = "own" in roles and None not in roles
-            block = Block(coding, widths, is_sparse, starts[is_sparse], relative)
-            starts[is_sparse] += block.width
+            block = Block(
+                coding, widths, levels, bool(levels), starts[bool(levels)], relative, name
+            )
+            starts[block.is_sparse] += block.width
             if sum(starts) > MAX_COLUMNS:
                 raise too_wide(f"{':'.join(f for f, _ in coding)} alone makes {block.width:,}")
             if block.width:
                 blocks.append(block)
         return blocks
 
-    def _suffixes(self, factor: str, reduced: bool) -> list[str]:
+    def _kept(self, category: str, reduced: bool, coding: Coding) -> list[int]:
+        unused = self.inapplicable.get(category, {})
+        dropped = {level for factor, _ in coding for level in unused.get(factor, ())}
+        return [k for k in range(len(self.levels[category])) if k not in dropped][reduced:]
+
+    def _outside_codings(self, codings: list[Coding]) -> Iterator[tuple[Coding, str]]:
+        same = [factor for factor, role in self.outside.items() if role == "same"]
+        rests = [tuple(f for f in term if f in self.outside) for term, _, _ in self.outside_slopes]
+        own = replace(self.formula, terms=tuple(rests))
+        for coding in own.codings(self.levels, intercept=False, steady=same):
+            factors = {factor for factor, _ in coding}
+            term, category, label = next(s for s in self.outside_slopes if factors <= set(s[0]))
+            # Beside a slope that all levels share, this one is a difference too.
+            shared = any(factors == {factor for factor, _ in other} for other in codings)
+            name = f"{category}[{'T.' * shared}{label}]"
+            yield coding, f"{name}:" if term[0] == category else f":{name}"
+
+    def _suffixes(self, block: Block, factor: str, reduced: bool) -> list[str]:
         if factor in self.levels:
-            return [f"[{'T.' * reduced}{level}]" for level in self.levels[factor][reduced:]]
+            return [f"[{'T.' * reduced}{self.levels[factor][k]}]" for k in block.levels[factor]]
         width = self.formula.factors[factor].width
         return [""] if width == 1 else [f"[{k + 1}]" for k in range(width)]
 
@@ -96,9 +140,13 @@ class Encoding:
         """The name of each column, in the formula's order."""
         names = []
         for block in self.blocks:
-            choices = [[f + s for s in self._suffixes(f, reduced)] for f, reduced in block.coding]
+            choices = [
+                [f + s for s in self._suffixes(block, f, reduced)] for f, reduced in block.coding
+            ]
             combinations = itertools.product(*reversed(choices))
-            names += [":".join(reversed(parts)) or "Intercept" for parts in combinations]
+            own = block.outside_name
+            for name in (":".join(reversed(parts)) or "Intercept" for parts in combinations):
+                names.append(own + name if own.endswith(":") else name + own)
         LabelIndex.distinct(names, "the formula")
         return names
 
@@ -129,13 +177,13 @@ class Encoding:
     def features(self, table: Table) -> Features:
         """The columns for products."""
         values = {text: self._values(text, table) for text in self.formula.factors}
-        return self._assemble(values, table.height, outside=False)
+        return self._assemble(values, table, outside=False)
 
     def outside_features(self, table: Table) -> Features:
         """The columns for outside options: zero but for the terms in which they have a value."""
         used = {factor for block in self.blocks if block.relative for factor, _ in block.coding}
         values = {text: self._values(text, table, outside=True) for text in sorted(used)}
-        return self._assemble(values, table.height, outside=True)
+        return self._assemble(values, table, outside=True)
 
     def matrix(self, catalog: pl.DataFrame) -> Floats:
         """One row a product of a table from `read_catalog`, and one column for each of `names`."""
@@ -161,17 +209,14 @@ class Encoding:
 
     def _values(self, text: str, table: Table, *, outside: bool = False) -> list[Numbers] | Codes:
         factor = self.formula.factors[text]
-        where = f"{'the outside row of ' * outside}{{}}"
         if text not in self.levels:
             columns = factor.numbers(table, self.states)
-            # The plain columns of a log's offers were checked when they were taken from it.
-            if table.offsets is None or not isinstance(factor.expression, Lookup):
+            # The plain columns of a log's offers were checked when they were taken from it, and
+            # the factors of interactions are checked once they are multiplied.
+            is_checked = table.offsets is not None and isinstance(factor.expression, Lookup)
+            if outside or not (is_checked or text in self.formula.interacting):
                 for column in columns:
-                    if len(bad := np.flatnonzero(~np.isfinite(column.whole()))):
-                        raise InputError(
-                            f"{text} is missing or not finite for "
-                            f"{where.format(table.name_rows(bad))}. Correct the data or the formula"
-                        )
+                    _require_finite(column.whole(), text, table, outside=outside)
             return columns
         found = factor.categories(table, self.states)
         levels = self.levels[text]
@@ -189,17 +234,25 @@ class Encoding:
             )
         return codes
 
-    def _assemble(self, values: _Values, height: int, *, outside: bool) -> Features:
+    def _assemble(self, values: _Values, table: Table, *, outside: bool) -> Features:
         dense: list[Numbers | None] = []
         sparse: list[Entries] = []
         for block in self.blocks:
-            if outside and not block.relative:
-                dense += [] if block.is_sparse else [Numbers([np.zeros(height)])] * block.width
-            elif block.is_sparse:
-                sparse += _sparse_entries(block, values, height)
+            if not block.relative if outside else block.outside_name:
+                dense += (
+                    [] if block.is_sparse else [Numbers([np.zeros(table.height)])] * block.width
+                )
+                continue
+            if block.is_sparse:
+                sparse += (entries := list(_sparse_entries(block, values, table.height)))
+                made = [column for _, column in entries if column is not None]
             else:
-                dense += [column for _, column in _numeric_products(block, values)]
-        return Features(height, dense, sparse, len(self.names) - len(dense))
+                dense += (columns := [column for _, column in _numeric_products(block, values)])
+                made = [column.whole() for column in columns if column]
+            numeric = [factor for factor, _ in block.coding if factor not in block.levels]
+            for column in made if self.formula.interacting.intersection(numeric) else ():
+                _require_finite(column, ":".join(numeric), table, outside=outside)
+        return Features(table.height, dense, sparse, len(self.names) - len(dense))
 
     def payload(self) -> Payload:
         return {
@@ -209,6 +262,9 @@ class Encoding:
             "states": self.states,
             "outside_factors": self.outside,
             "intercept": self.intercept,
+            "steady": list(self.steady),
+            "inapplicable": self.inapplicable,
+            "outside_slopes": list(self.outside_slopes),
         }
 
     @classmethod
@@ -234,7 +290,15 @@ class Encoding:
                 states[node.text] = float_array(payload["states"][node.text], node.text, ndim=1)
                 if len(states[node.text]) != node.transform.state_size:
                     raise InputError(f"{node.text} must have {node.transform.state_size} numbers")
-        return cls(formula, levels, states, outside, intercept)
+        # Version 1 has none of these three.
+        steady, inapplicable = (
+            list(payload.get("steady", ())),
+            dict(payload.get("inapplicable", {})),
+        )
+        slopes = [(tuple(t), c, str(label)) for t, c, label in payload.get("outside_slopes", ())]
+        if not {term for term, _, _ in slopes} <= set(formula.terms):
+            raise InputError("the encoding names terms that the formula does not have")
+        return cls(formula, levels, states, outside, intercept, steady, inapplicable, slopes)
 
 
 def _strides(block: Block) -> list[int]:
@@ -252,19 +316,27 @@ def _numeric_products(block: Block, values: _Values) -> Iterator[tuple[int, Numb
         columns = [column for _, column in picks]
         product = columns[0] if columns else None
         if len(columns) > 1:
-            with np.errstate(over="ignore", invalid="ignore"):
-                product = Numbers([reduce(np.multiply, [column.floats() for column in columns])])
+            product = Numbers([multiplied([column.floats() for column in columns])])
         yield sum(offset for offset, _ in picks), product
 
 
 def _sparse_entries(block: Block, values: _Values, height: int) -> Iterator[Entries]:
     cells, blank = np.full(height, block.start, dtype=np.int32), np.zeros(height, dtype=bool)
-    for (factor, reduced), stride in zip(block.coding, _strides(block), strict=True):
+    for (factor, _), stride in zip(block.coding, _strides(block), strict=True):
         if not isinstance(codes := values[factor], list):
-            blank |= codes < reduced
-            cells += (codes - reduced) * stride
+            kept = block.levels[factor]
+            places = np.full(max(kept[-1], codes.max(initial=0)) + 2, -1, dtype=np.int32)
+            places[kept] = np.arange(len(kept))
+            blank |= (own := places[codes]) < 0
+            cells += own * stride
     for offset, column in _numeric_products(block, values):
-        yield (
-            np.where(blank, np.int32(-1), cells + offset),
-            None if column is None else column.floats(),
+        numbers = None if column is None else np.where(blank, 0.0, column.floats())
+        yield np.where(blank, np.int32(-1), cells + offset), numbers
+
+
+def _require_finite(column: NDArray[Any], text: str, table: Table, *, outside: bool) -> None:
+    if len(bad := np.flatnonzero(~np.isfinite(column))):
+        raise InputError(
+            f"{text} is missing or not finite for {'the outside row of ' * outside}"
+            f"{table.name_rows(bad)}. Correct the data or the formula"
         )

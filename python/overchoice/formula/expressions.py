@@ -9,8 +9,9 @@ from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,8 @@ _OPERATORS: dict[type[ast.AST], str] = {
     ast.Gt: "greater",
     ast.GtE: "greater_equal",
 }
+# These make a yes or a no even of a blank.
+_TESTS = {name for name in _OPERATORS.values() if re.search("equal|less|greater|logical", name)}
 _MAX_DEPTH = 50
 
 
@@ -110,6 +113,10 @@ class Factor:
         """The number of columns that it makes, if it is numeric."""
         return self.expression.transform.width if isinstance(self.expression, Learned) else 1
 
+    def required_columns(self, *, in_interaction: bool) -> set[str]:
+        """The columns that may not be blank, since nothing could leave their blanks out."""
+        return set(self.columns) if self.as_category else _required(self.expression, in_interaction)
+
     def numbers(self, table: Table, states: States) -> list[Numbers]:
         """Its columns. One that is a plain column of the table is not copied."""
         if isinstance(self.expression, Learned):
@@ -151,6 +158,10 @@ class _Translator:
                 return float(number)
             case ast.Attribute() if _name(node) in _CONSTANTS:
                 return _CONSTANTS[_name(node)]
+            case ast.Attribute(value=ast.Name(id=first), attr=last) if (
+                first not in ("np", "numpy") and last[0] != "_"
+            ):
+                return self.lookup(_name(node))  # A name with a dot, as R gives them.
             case ast.UnaryOp(op=sign, operand=operand) if type(sign) in _OPERATORS:
                 return self.apply(_OPERATORS[type(sign)], [operand], depth)
             case (
@@ -241,6 +252,33 @@ def _coding(contrasts: ast.expr | None = None, *, levels: ast.expr | None = None
     return coding
 
 
+def _required(node: Expression, masked: bool | None) -> set[str]:
+    """`masked` says that a blank here may be left out further up; None that it would go unseen."""
+    match node:
+        case Lookup(name):
+            return set() if masked else {name}
+        case Learned():
+            return _required(node.argument, masked)
+        case Apply(function, arguments):
+            unseen = masked is None or function in _TESTS
+            inner = [None if unseen else masked or function in ("where", "multiply")] * len(
+                arguments
+            )
+            if function == "where":
+                inner[0] = None
+            return set().union(*map(_required, arguments, inner))
+    return set()
+
+
+def multiplied(columns: Sequence[Floats]) -> Floats:
+    """Their product, in which zero times a blank is zero: the feature does not apply."""
+    with np.errstate(all="ignore"):
+        product: Floats = reduce(np.multiply, columns)
+        if np.isnan(product.sum()):
+            product = np.where(reduce(np.logical_or, [x == 0 for x in columns]), 0.0, product)
+    return product
+
+
 def transform_argument(node: Learned, table: Table, states: States) -> Floats:
     return _numbers(node.argument, table, states).floats()
 
@@ -275,6 +313,8 @@ def _evaluate(node: Expression, table: Table, states: States) -> Column:
             wanted = int(label) if isinstance(label, float) and label.is_integer() else label
             matches = LabelIndex([wanted]).find(column.labels) == 0
             return Numbers([column.spread(matches == (test == "equal"), test != "equal")])
+        case Apply("multiply", arguments):
+            return Numbers([multiplied([_numbers(x, table, states).floats() for x in arguments])])
         case Apply(function, arguments):
             values = [_numbers(argument, table, states).floats() for argument in arguments]
             with np.errstate(all="ignore"):

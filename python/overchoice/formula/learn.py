@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from overchoice.errors import InputError, warn
 from overchoice.formula.columns import Categories, in_order
 from overchoice.formula.expressions import Factor, Learned, Lookup, States, transform_argument
 from overchoice.formula.offers import Offers
-from overchoice.formula.terms import MAX_COLUMNS, Formula, too_wide
+from overchoice.formula.terms import MAX_COLUMNS, Formula, Term, too_wide
 
 
 @dataclass
@@ -33,6 +33,9 @@ class Tally:
     purchase_weight: float = 0.0
     no_purchase_weight: float = 0.0
     n_outside_rows: int = 0
+    """With the visits in which it was unavailable."""
+    is_fractional: bool = False
+    is_sampled: bool = False
     min_size: int = np.iinfo(np.int64).max
     max_size: int = 0
 
@@ -54,13 +57,20 @@ class Tally:
             int(counts[1]),
             float(totals[0]),
             float(totals[1]),
-            0 if listed is None else int(np.count_nonzero(counted[listed])),
+            sum(
+                int(np.count_nonzero(counted[at]))
+                for at in (listed, offers.visits.forced)
+                if at is not None
+            ),
+            offers.visits.is_fractional,
+            offers.visits.sampling_weights is not None,
             int(sizes.min(initial=cls.min_size)),
             int(sizes.max(initial=0)),
         )
 
     def add(self, other: Tally) -> None:
         merges: dict[str, Callable[..., Any]] = {"min_size": min, "max_size": max}
+        merges |= dict.fromkeys(("is_fractional", "is_sampled"), any)
         for name, value in vars(other).items():
             setattr(self, name, merges.get(name, sum)([getattr(self, name), value]))
 
@@ -73,8 +83,13 @@ class _Seen:
     offered: Counter[Hashable] = field(default_factory=Counter)
     chosen: Counter[Hashable] = field(default_factory=Counter)
     outside_labels: set[Hashable] = field(default_factory=set)
-    outside_filled: bool = False
     outside_differs: bool = False
+    outside_values: set[float] = field(default_factory=set)
+    """Enough of a numeric factor's to show whether they vary."""
+    varies: bool = False
+    """Within some visit. Known only for the factors of an interaction, like the next."""
+    applies: dict[str, set[Hashable]] = field(default_factory=dict)
+    """For each numeric factor that a category is crossed with, its levels where that is not 0."""
 
     def add(self, other: _Seen, text: str) -> None:
         if self.categorical != other.categorical:
@@ -85,8 +100,11 @@ class _Seen:
         self.offered.update(other.offered)
         self.chosen.update(other.chosen)
         self.outside_labels |= other.outside_labels
-        self.outside_filled |= other.outside_filled
         self.outside_differs |= other.outside_differs
+        self.outside_values |= other.outside_values
+        self.varies |= other.varies
+        for number, levels in other.applies.items():
+            self.applies[number] |= levels
 
 
 @dataclass(frozen=True)
@@ -98,6 +116,9 @@ class Survey:
     offered: dict[str, Counter[Hashable]]
     """For each categorical factor, how many offers of visits with weight had each level."""
     chosen: dict[str, Counter[Hashable]]
+    steady: list[str]
+    inapplicable: dict[str, dict[str, list[int]]]
+    outside_slopes: list[tuple[Term, str, str]]
 
 
 def survey(parts: Parts[Offers], formula: Formula) -> Survey:
@@ -114,7 +135,7 @@ def survey(parts: Parts[Offers], formula: Formula) -> Survey:
     outside = {
         text: "own" if found.outside_differs else "same"
         for text, found in seen.items()
-        if found.outside_filled or found.outside_labels & found.offered.keys()
+        if found.outside_values or found.outside_labels & found.offered.keys()
     }
     unlisted = tally.n_purchases + tally.n_no_purchases - tally.n_outside_rows
     if unlisted and "own" in outside.values():
@@ -124,7 +145,37 @@ def survey(parts: Parts[Offers], formula: Formula) -> Survey:
         )
     offered = {text: found.offered for text, found in categories.items()}
     chosen = {text: found.chosen for text, found in categories.items()}
-    return Survey(tally, levels, states, outside, offered, chosen)
+    mixed = (term for term in formula.terms if any(seen[text].varies for text in term))
+    steady = list(
+        {text: None for term in mixed for text in term if len(term) > 1 and not seen[text].varies}
+    )
+    inapplicable = {
+        text: {
+            number: [k for k, level in enumerate(levels[text]) if level not in used]
+            for number, used in found.applies.items()
+            if 0 < len(used) < len(levels[text])
+        }
+        for text, found in categories.items()
+    }
+    slopes = list(_outside_slopes(formula, seen, outside))
+    return Survey(tally, levels, states, outside, offered, chosen, steady, inapplicable, slopes)
+
+
+def _outside_slopes(
+    formula: Formula, seen: dict[str, _Seen], outside: dict[str, str]
+) -> Iterator[tuple[Term, str, str]]:
+    """The terms that cross values of the outside option's own with a category that it has no level
+    of, each with that category and a label for the level that it needs.
+
+    A value that never changes needs no slope, since the intercept stands for its utility.
+    """
+    for term in formula.terms:
+        lacking = [text for text in term if text not in outside]
+        own = (seen[text] for text in term if outside.get(text) == "own")
+        moves = any(len(found.outside_values) > 1 or len(found.outside_labels) > 1 for found in own)
+        if moves and lacking and all(seen[text].categorical for text in lacking):
+            labels = seen[lacking[0]].outside_labels
+            yield term, lacking[0], str(*labels) if len(labels) == 1 else "outside"
 
 
 def _learn_transforms(parts: Parts[Offers], formula: Formula) -> dict[str, Floats]:
@@ -158,7 +209,26 @@ def _look(offers: Offers, formula: Formula, states: States) -> tuple[Tally, dict
         bare = isinstance(factor.expression, Lookup) and offers.table.columns[factor.columns[0]]
         look = _category if factor.as_category or isinstance(bare, Categories) else _number
         seen[text] = look(offers, factor, states)
+    for term in (term for term in formula.terms if len(term) > 1):
+        _look_at_interaction(offers, [formula.factors[text] for text in term], states, seen)
     return Tally.of(offers), seen
+
+
+def _look_at_interaction(
+    offers: Offers, factors: list[Factor], states: States, seen: dict[str, _Seen]
+) -> None:
+    table, sizes = offers.table, offers.visits.sizes
+    firsts = np.repeat(offers.visits.offsets[:-1], sizes)
+    categories = {f.text: f.categories(table, states) for f in factors if seen[f.text].categorical}
+    for text, column in categories.items():
+        seen[text].varies = bool((column.codes != column.codes[firsts]).any())
+    for factor in (factor for factor in factors if factor.text not in categories):
+        columns = [column.floats() for column in factor.numbers(table, states)]
+        seen[factor.text].varies = any((x != x[firsts]).any() for x in columns)
+        filled = reduce(np.logical_or, [np.abs(x) > 0 for x in columns])
+        for text, column in categories.items():
+            used = np.flatnonzero(np.bincount(column.codes + 1, filled)[1:])
+            seen[text].applies[factor.text] = {column.labels[code] for code in used.tolist()}
 
 
 def _number(offers: Offers, factor: Factor, states: States) -> _Seen:
@@ -167,7 +237,11 @@ def _number(offers: Offers, factor: Factor, states: States) -> _Seen:
         pairs = factor.numbers(offers.table, states), factor.numbers(offers.outside, states)
         for offered, own in zip(*pairs, strict=True):
             beside = offers.spread_outside(own.floats(), math.nan)
-            seen.outside_filled |= bool(np.isfinite(own.floats()).any())
+            if (
+                len(filled := own.floats()[np.isfinite(own.floats())])
+                and len(seen.outside_values) < 2
+            ):
+                seen.outside_values = {float(filled.min()), float(filled.max())}
             seen.outside_differs |= bool(((offered.floats() != beside) & np.isfinite(beside)).any())
     return seen
 

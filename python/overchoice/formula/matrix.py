@@ -66,6 +66,8 @@ class Design:
     def take(self, picked: Ints) -> Self:
         """The visits at these increasing positions."""
         rows, offsets = gather_ranges(self.visits.offsets, picked)
-        weights = None if self.visits.weights is None else self.visits.weights[picked]
-        visits = Visits(offsets, self.visits.choices[picked], weights)
+        by_visit = {k: x for k, x in vars(self.visits).items() if np.ndim(x) and k != "offsets"}
+        visits = replace(
+            self.visits, offsets=offsets, **{k: x[picked] for k, x in by_visit.items()}
+        )
         return replace(self, visits=visits, features=self.features.take(rows))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from overchoice._arrays import Codes, Floats, Ints
+from overchoice._arrays import Bools, Codes, Floats, Ints
 from overchoice.data.columns import find_column, match_column
 from overchoice.data.log import ChoiceLog
 from overchoice.errors import InputError
@@ -26,6 +26,10 @@ class Visits:
     offsets: Ints
     choices: Codes
     weights: Floats | None
+    sampling_weights: Floats | None
+    forced: Bools | None
+    is_fractional: bool
+    """Whether some visit stands for a number of visits that is not whole."""
 
     @property
     def sizes(self) -> Ints:
@@ -68,20 +72,29 @@ class Offers:
                 name for name, s in series.items() if s.dtype.is_float() and not s.has_nulls()
             }
             plain = floats & formula.plain_columns if trusting else set()
+            optional = set(names) - set(formula.required_columns)
             doubtful = [name for name in names if name not in plain]
-            check_features(log, doubtful, categorical=formula.category_columns)
+            check_features(log, doubtful, categorical=formula.category_columns, optional=optional)
         outside, outside_visits = None, None
         if log.outside_rows is not None:
             outside_visits = np.flatnonzero(log.outside_rows >= 0)
             rows = log.outside_rows[outside_visits]
             own = {name: column_of(values.gather(rows)) for name, values in series.items()}
-            own |= dict.fromkeys(columns, Categories(np.full(len(rows), -1, np.int32), []))
+            own |= dict.fromkeys(columns, Categories(np.zeros(len(rows), np.int32), [log.outside]))
             outside = Table(own, len(rows), "visit", log.visit_ids.gather(outside_visits))
         for name, values in series.items():
             offered = values if log.offer_rows is None else values.gather(log.offer_rows)
             columns[name] = column_of(offered)
         table = Table(columns, log.n_offers, "visit", ids, log.offsets)
-        return cls(Visits(log.offsets, log.choices, log.weights), table, outside, outside_visits)
+        visits = Visits(
+            log.offsets,
+            log.choices,
+            log.weights,
+            log.sampling_weights,
+            log.forced,
+            log.has_fractional_counts,
+        )
+        return cls(visits, table, outside, outside_visits)
 
     def spread_outside(self, values: NDArray[Any], missing: object) -> NDArray[Any]:
         """For each offer, the value on its visit's outside row."""

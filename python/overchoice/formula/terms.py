@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
+import keyword
 import math
 import re
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from overchoice._messages import say
@@ -18,6 +21,10 @@ MAX_COLUMNS = 10_000
 """The columns that a formula may expand to. A fit holds a few square matrices of this side."""
 MAX_FORMULA_LENGTH = 20_000
 _MAX_CATEGORIES_IN_TERM = 6
+
+_NAMES = "|".join(word for word in keyword.kwlist if word not in ("True", "False", "None"))
+_KEYWORD = re.compile(rf"""`({_NAMES})`|`[^`]*`|'[^']*'|"[^"]*"|(?<![\w.%])({_NAMES})(?![\w.%])""")
+_STAND_IN = "keyword__"
 
 Term = tuple[str, ...]
 """The texts of the factors that are multiplied. The intercept has none."""
@@ -53,12 +60,15 @@ class Formula:
         text = re.sub(rf"^\s*({re.escape(outcome or '')})?\s*~\s*", "", text)
         factors, terms = {}, []
         for term in _expand(text):
-            found = [factor for factor in term.factors if factor.expr != "1" or _is_name(factor)]
-            for factor in found:
-                if factor.expr not in factors:
-                    make = Factor.lookup if _is_name(factor) else Factor.parse
-                    factors[factor.expr] = make(factor.expr)
-            terms.append(tuple(factor.expr for factor in found))
+            found = {
+                _with_keywords(factor.expr, "" if _is_name(factor) else "`"): _is_name(factor)
+                for factor in term.factors
+                if factor.expr != "1" or _is_name(factor)
+            }
+            for name, is_name in found.items():
+                if name not in factors:
+                    factors[name] = (Factor.lookup if is_name else Factor.parse)(name)
+            terms.append(tuple(found))
         if not terms:
             raise InputError(f"the formula {text!r} has no terms")
         return cls(text, product_column, factors, tuple(sorted(terms, key=len)))
@@ -68,6 +78,22 @@ class Formula:
         """The columns that it reads."""
         names = (column for factor in self.factors.values() for column in factor.columns)
         return tuple(dict.fromkeys(names))
+
+    @cached_property
+    def interacting(self) -> set[str]:
+        """The factors that are in no term on their own."""
+        return self.factors.keys() - {term[0] for term in self.terms if len(term) == 1}
+
+    @cached_property
+    def required_columns(self) -> list[str]:
+        """The columns that must be filled in. Others may be blank where they do not apply."""
+        required = set().union(
+            *(
+                f.required_columns(in_interaction=text in self.interacting)
+                for text, f in self.factors.items()
+            )
+        )
+        return [column for column in self.columns if column in required]
 
     @property
     def category_columns(self) -> set[str]:
@@ -81,11 +107,14 @@ class Formula:
         bare = (f for f in self.factors.values() if isinstance(f.expression, Lookup))
         return {factor.columns[0] for factor in bare if not factor.as_category}
 
-    def codings(self, categorical: Collection[str], *, intercept: bool) -> list[Coding]:
+    def codings(
+        self, categorical: Collection[str], *, intercept: bool, steady: Collection[str] = ()
+    ) -> list[Coding]:
         """Groups of columns that span every term, and nothing twice.
 
         A category spans the intercept and its own contrasts, so a term spans one piece for each
-        subset of its categories. Without `intercept`, that piece counts as spanned from the start.
+        subset of its categories. Without `intercept`, that piece counts as spanned from the start,
+        and so does one made only of `steady` factors.
         """
         spanned: set[frozenset[str]] = set() if intercept else {frozenset()}
         codings = []
@@ -97,8 +126,9 @@ class Formula:
             pieces = []
             for count in range(len(labels) + 1):
                 for subset in itertools.combinations(labels, count):
-                    if numeric.union(subset) not in spanned:
-                        spanned.add(numeric.union(subset))
+                    whole = numeric.union(subset)
+                    if whole not in spanned and not (whole and whole.issubset(steady)):
+                        spanned.add(whole)
                         pieces.append(dict.fromkeys(numeric, False) | dict.fromkeys(subset, True))
             for piece in _merged(pieces):
                 codings.append(tuple((factor, piece[factor]) for factor in term if factor in piece))
@@ -115,6 +145,15 @@ def _merged(pieces: list[dict[str, bool]]) -> list[dict[str, bool]]:
             joined = small | dict.fromkeys(extra, False)
             return _merged([joined if p is large else p for p in pieces if p is not small])
     return pieces
+
+
+def _without_keywords(text: str) -> str:
+    """Formulaic reads a call as Python, in which a column named `class` is a syntax error."""
+    return _KEYWORD.sub(lambda m: f"{_STAND_IN}{word}" if (word := m[1] or m[2]) else m[0], text)
+
+
+def _with_keywords(text: str, quote: str) -> str:
+    return re.sub(rf"{_STAND_IN}(\w+)", rf"{quote}\1{quote}", text)
 
 
 def _is_name(factor: Any) -> bool:
@@ -134,6 +173,9 @@ def _expand(text: str) -> Any:
     except InputError:
         raise
     except Exception as error:  # On malformed text the parser raises all kinds.
+        if (plain := _without_keywords(text)) != text:
+            with contextlib.suppress(InputError):
+                return _expand(plain)
         reason = str(error).partition("\n")[0]
         raise InputError(
             f"the formula {text!r} cannot be read: {reason} (put a column name with spaces or "

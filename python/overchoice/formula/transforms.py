@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from overchoice._arrays import Floats, float_array, real_number, whole_number
+from overchoice._arrays import Floats, Ints, float_array, real_number, whole_number
 from overchoice.errors import InputError
 
 Scan = Callable[[Callable[[Floats], Any]], Iterable[Any]]
@@ -43,9 +43,12 @@ def _moments(x: Floats) -> tuple[int, float, float]:
     return len(x), mean, float(np.square(x - mean).sum())
 
 
-def _mean_and_deviation(scan: Scan, ddof: float = 1) -> tuple[float, float]:
+def _mean_and_deviation(
+    scan: Scan, ddof: float = 1, origin: float | None = None
+) -> tuple[float, float]:
+    """Or `origin`, and the deviation from that."""
     counts, means, squares = np.array(list(scan(_moments))).T
-    mean = counts @ means / max(counts.sum(), 1)
+    mean = counts @ means / max(counts.sum(), 1) if origin is None else origin
     variance = (squares.sum() + counts @ (means - mean) ** 2) / max(counts.sum() - ddof, 1)
     return float(mean), float(np.sqrt(variance)) or 1.0
 
@@ -61,18 +64,28 @@ class Center(Transform):
 
 
 class Scale(Transform):
+    """Less the mean, over the root of the mean square of what is left. Either may be given."""
+
     state_size = 2
 
-    def __init__(self, *, center: bool = True, ddof: float = 1) -> None:
-        self.center = bool(center)
-        self.ddof = real_number(ddof, "ddof", low=0)
+    def __init__(self, center: float = True, scale: float = True, ddof: float = 1) -> None:
+        for name, value in (("center", center), ("scale", scale)):
+            real_number(float(value) if isinstance(value, bool) else value, name)
+        if scale == 0 and scale is not False:
+            raise InputError("scale must not be 0")
+        self.center, self.scale, self.ddof = center, scale, real_number(ddof, "ddof", low=0)
 
     def learn(self, scan: Scan) -> Floats:
-        mean, deviation = _mean_and_deviation(scan, self.ddof)
-        return np.array([mean if self.center else 0.0, deviation])
+        origin = None if self.center is True else float(self.center)
+        center, spread = _mean_and_deviation(scan, self.ddof, origin)
+        return np.array([center, spread if self.scale is True else float(self.scale) or 1.0])
 
     def apply(self, x: Floats, state: Floats) -> list[Floats]:
         return [(x - state[0]) / state[1]]
+
+
+def _standardize(center: float = True, rescale: float = True, ddof: float = 0) -> Scale:
+    return Scale(center, rescale, ddof)
 
 
 def _powers(x: Floats, mean: float, deviation: float, degree: int) -> Floats:
@@ -112,8 +125,31 @@ def _extremes(x: Floats) -> tuple[float, float]:
     return x.min(initial=np.inf), x.max(initial=-np.inf)
 
 
+def _bins(x: Floats, low: float, high: float) -> Ints:
+    return ((x - low) / (high - low) * (_BINS - 1)).astype(np.int64)
+
+
 def _histogram(x: Floats, low: float, high: float) -> Any:
-    return np.histogram(x, _BINS, range=(low, high))[0]
+    return np.bincount(_bins(x, low, high), minlength=_BINS)
+
+
+def _values_in(x: Floats, low: float, high: float, bins: Ints) -> tuple[Floats, Ints]:
+    return np.unique(x[np.isin(_bins(x, low, high), bins)], return_counts=True)
+
+
+def _quantiles(scan: Scan, shares: Floats, low: float, high: float) -> Floats:
+    """Those of NumPy. One pass finds the bins that hold them, and another sorts only those."""
+    counts = np.sum(list(scan(partial(_histogram, low=low, high=high))), axis=0)
+    places = shares * (counts.sum() - 1)
+    ranks = np.array([np.floor(places), np.ceil(places)])
+    bins = np.searchsorted(counts.cumsum(), ranks, side="right")
+    found = scan(partial(_values_in, low=low, high=high, bins=np.unique(bins)))
+    values, repeats = map(np.concatenate, zip(*found, strict=True))
+    counts[bins] = 0  # What is left are the values that were not fetched.
+    order = values.argsort()
+    at = np.searchsorted(repeats[order].cumsum(), ranks - counts.cumsum()[bins], side="right")
+    below, above = values[order][at]
+    return np.asarray(below + (places - ranks[0]) * (above - below))
 
 
 class Spline(Transform):
@@ -138,9 +174,13 @@ class Spline(Transform):
             raise InputError("a spline needs a column that varies")
         inner = self.knots
         if inner is None:
-            below = np.cumsum(sum(scan(partial(_histogram, low=low, high=high))))
-            shares = np.linspace(0, 1, self.state_size)[1:-1]
-            inner = low + (np.searchsorted(below, shares * below[-1]) + 0.5) * (high - low) / _BINS
+            inner = _quantiles(scan, np.linspace(0, 1, self.state_size)[1:-1], low, high)
+            # A value that many rows share can put a knot on an end, which would waste a column.
+            margin = 0.5 * (high - low) / _BINS
+            inner = np.where(
+                inner == low, low + margin, np.where(inner == high, high - margin, inner)
+            )
+            inner.sort()
         if len(inner) and not low < inner[0] <= inner[-1] < high:
             raise InputError(f"the knots must lie between {low:g} and {high:g}")
         return np.concatenate([[low], inner, [high]])
@@ -159,6 +199,7 @@ class Spline(Transform):
 TRANSFORMS: dict[str, Callable[..., Transform]] = {
     "center": Center,
     "scale": Scale,
+    "standardize": _standardize,
     "poly": Polynomial,
     "bs": Spline,
 }

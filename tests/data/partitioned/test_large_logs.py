@@ -14,14 +14,14 @@ RICH = "scale(price) + poly(rating, 2) + brand + late + bs(wait, df=3)"
 FRAME = shop(1200).with_columns(
     late=pl.when(pl.col("visit") > 1100).then(pl.lit("after")).otherwise(pl.lit("before")),
     wait=pl.col("visit") % 17,
-    weight=pl.col("visit") % 3,
+    count=pl.col("visit") % 3,
 )
 SHUFFLED = FRAME.sample(fraction=1, shuffle=True, seed=0)
 
 
 @pytest.fixture(scope="module")
 def whole():
-    return oc.fit(FRAME, formula=RICH, weight="weight")
+    return oc.fit(FRAME, formula=RICH, weight="count")
 
 
 def write_files(frame, folder, count=3):
@@ -35,7 +35,7 @@ def write_files(frame, folder, count=3):
 @pytest.mark.parametrize("streaming", [False, True])
 @pytest.mark.parametrize("frame", [FRAME, SHUFFLED], ids=["in order", "shuffled"])
 def test_visits_that_straddle_files_and_parts(tmp_path, whole, frame, streaming):
-    options = {"weight": "weight", "streaming": streaming, "partition_rows": 1001}
+    options = {"weight": "count", "streaming": streaming, "partition_rows": 1001}
     fit = oc.fit(write_files(frame, tmp_path), formula=RICH, **options)
     assert_same_fit(fit, whole)
     assert fit.std_errors(cluster="customer") == pytest.approx(whole.std_errors(cluster="customer"))
@@ -52,7 +52,7 @@ def test_a_visit_longer_than_a_part_and_ids_checked_in_turns(tmp_path, monkeypat
 def test_text_is_cut_between_rows_and_never_inside_quotes(tmp_path, whole):
     text = FRAME.with_columns(note=pl.lit('two\nlines, "quoted"')).write_csv(separator=";")
     (tmp_path / "log.csv").write_text("An export\n" + text)
-    options = {"weight": "weight", "streaming": True, "partition_rows": 3000}
+    options = {"weight": "count", "streaming": True, "partition_rows": 3000}
     assert_same_fit(oc.fit(tmp_path / "log.csv", formula=RICH, **options), whole)
 
 
@@ -60,7 +60,7 @@ def test_a_list_or_a_pattern_of_files_is_one_log(tmp_path, whole):
     FRAME[:2003].write_parquet(tmp_path / "log-a.parquet")
     (tmp_path / "log-b.csv.gz").write_bytes(gzip.compress(FRAME[2003:].write_csv().encode()))
     for source in (sorted(tmp_path.iterdir()), tmp_path / "log-*"):
-        assert_same_fit(oc.fit(source, formula=RICH, weight="weight"), whole)
+        assert_same_fit(oc.fit(source, formula=RICH, weight="count"), whole)
 
 
 def test_the_fit_outlives_its_files_and_knows_their_products(tmp_path):
@@ -107,7 +107,7 @@ def client():
 
 @pytest.mark.parametrize("frame", [FRAME, SHUFFLED], ids=["in order", "shuffled"])
 def test_a_cluster_gives_the_fit_of_one_machine(tmp_path, client, whole, frame):
-    options = {"weight": "weight", "client": client, "partition_rows": 2001}
+    options = {"weight": "count", "client": client, "partition_rows": 2001}
     fit = oc.fit(write_files(frame, tmp_path), formula=RICH, **options)
     assert_same_fit(fit, whole)
     assert fit.std_errors(cluster="customer") == pytest.approx(whole.std_errors(cluster="customer"))
@@ -123,6 +123,17 @@ def test_a_cluster_takes_a_log_or_a_dask_frame(client):
         oc.fit(frame.assign(price=np.nan), formula=FORMULA, client=client)
 
 
+def test_dask_partitions_with_their_own_categories_and_warnings(client):
+    frames = pytest.importorskip("dask.dataframe")
+    table = SHUFFLED.with_columns(in_stock=(pl.col("chosen") == 1) | (pl.col("rating") > 1)).sort(
+        "brand"
+    )
+    parts = frames.from_pandas(table.to_pandas(), npartitions=2).astype({"brand": "category"})
+    with pytest.warns(oc.DataWarning, match="available='in_stock'"):
+        fit = oc.fit(parts, "mnl", formula="brand + price", client=client)
+    assert_same_fit(fit, oc.fit(FRAME, "mnl", formula="brand + price"))
+
+
 def test_a_worker_lost_in_mid_fit_changes_nothing(tmp_path, client, whole, monkeypatch):
     passes, lost, plain_sum = [], [], objective.Objective.sum
 
@@ -136,7 +147,7 @@ def test_a_worker_lost_in_mid_fit_changes_nothing(tmp_path, client, whole, monke
         return plain_sum(self, *arguments)
 
     monkeypatch.setattr(objective.Objective, "sum", sum_with_a_loss)
-    options = {"weight": "weight", "client": client, "partition_rows": 2001}
+    options = {"weight": "count", "client": client, "partition_rows": 2001}
     assert_same_fit(oc.fit(write_files(FRAME, tmp_path), formula=RICH, **options), whole)
     assert lost[0] not in client.nthreads()
 

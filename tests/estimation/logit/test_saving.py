@@ -4,6 +4,7 @@ import json
 import random
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import polars as pl
@@ -60,7 +61,9 @@ def test_a_fit_with_no_outside_option_comes_back(tmp_path):
 
 
 def test_a_version_1_file_still_loads():
-    fit, again = oc.load(VERSION_1), oc.fit(listed_log(), formula=RICH, ridge=0.5)
+    # The outside option has no slope of its own in it, so a new fit is held to the same terms.
+    with mock.patch("overchoice.formula.learn._outside_slopes", return_value=()):
+        fit, again = oc.load(VERSION_1), oc.fit(listed_log(), formula=RICH, ridge=0.5)
     assert fit.params == pytest.approx(again.params, abs=1e-7)
     np.testing.assert_allclose(fit.model(CATALOG).weights, again.model(CATALOG).weights, 1e-7)
 

@@ -11,7 +11,9 @@ from operator import and_
 import polars as pl
 
 from overchoice._messages import say
+from overchoice.data.columns import column_key
 from overchoice.data.files.header import unnamed
+from overchoice.data.flags import MISSING_WORDS
 from overchoice.data.ids import distinct, is_plain_text, spread
 from overchoice.data.numbers import WrittenNumbers, is_missing, plain_numbers
 from overchoice.data.request import Request
@@ -27,7 +29,9 @@ _GUARDED = r"^'(['\s]*[=+\-@])"  # An apostrophe that keeps a spreadsheet from r
 _PROBE_ROWS = 200
 
 
-def tidy_table(table: pl.DataFrame, request: Request, usual: str | None) -> pl.DataFrame:
+def tidy_table(
+    table: pl.DataFrame, request: Request, usual: str | None, *, floats_were_text: bool = True
+) -> pl.DataFrame:
     """Trim the text, drop what is not data, and give each column but the ids its type.
 
     `usual` is the decimal mark to assume if the file does not show one: "" if neither is safe, and
@@ -36,30 +40,79 @@ def tidy_table(table: pl.DataFrame, request: Request, usual: str | None) -> pl.D
     ids = request.id_columns(table.columns)
     table = _without_margins(trim_text(table), ids)
     for name in ids:
-        if name in table.columns and table[name].head(_PROBE_ROWS).str.contains(_ROUNDED).any():
+        if name in table.columns and _has_rounded_ids(table[name]):
             warn(f"column {name!r} has ids such as 1.2E+18, which a spreadsheet has rounded")
-    return _without_total(with_types(table, ids, request.decimal, usual))
+    if request.untyped:
+        return table
+    typed = with_types(
+        _beside(table, request.witnesses),
+        ids,
+        request.decimal,
+        usual,
+        floats_were_text=floats_were_text,
+    )
+    return _without_total(typed.tail(table.height))
 
 
-def likely_types(
-    sample: pl.DataFrame, request: Request, usual: str | None
-) -> dict[str, pl.DataType]:
-    """The columns of `sample` that polars can parse as it reads: plain numbers and booleans."""
-    text = trim_text(sample)
-    try:
-        typed = with_types(text, request.id_columns(text.columns), request.decimal, usual)
-    except InputError:
-        return {}  # The rest of the file may settle what the sample leaves open.
-    return {
-        column.name: column.dtype
-        for column in typed
-        if column.dtype != pl.String
-        and 0 < column.count() == text[column.name].count()
-        and (
-            column.dtype == pl.Boolean
-            or text[column.name].cast(column.dtype, strict=False).equals(column)
-        )
-    }
+def _has_rounded_ids(ids: pl.Series) -> bool:
+    return bool(ids.filter(ids.str.contains("E+", literal=True)).str.contains(_ROUNDED).any())
+
+
+def likely_types(sample: pl.DataFrame, request: Request) -> dict[str, pl.DataType]:
+    """The columns that polars may parse as it reads, since no later row could be misread.
+
+    Whole numbers are not among them: a later one may have a leading zero, which parsing would lose.
+    """
+    if request.untyped:
+        return {}
+    text, types = _beside(trim_text(sample), request.witnesses), dict[str, pl.DataType]()
+    ids = request.id_columns(text.columns)
+    for column in (
+        column.drop_nulls() for column in text if column.count() and column.name not in ids
+    ):
+        numbers = plain_numbers(column, request.decimal)
+        if numbers is not None and numbers.dtype.is_float() and not numbers.has_nulls():
+            types[column.name] = pl.Float64()
+        elif column.str.to_lowercase().is_in(["true", "false"]).all():
+            types[column.name] = pl.Boolean()
+        elif column_key(column.name) == column_key(request.chosen or "") and set(column) <= {
+            "0",
+            "1",
+        }:
+            types[column.name] = pl.Int64()
+    return types
+
+
+def witnesses(table: pl.DataFrame, request: Request) -> pl.DataFrame:
+    """A value of each form in each text column. Beside them, any rows get the types of all."""
+    cell, ids = pl.first(), request.id_columns(table.columns)
+    form = pl.struct(
+        size=cell.str.len_bytes().clip(0, 24),
+        start=cell.str.head(1).str.replace("[1-9]", "1").str.replace(r"\p{L}", "a"),
+        point=cell.str.find(".", literal=True),
+        comma=cell.str.find(",", literal=True),
+        is_number=cell.cast(pl.Float64, strict=False).is_null(),
+        is_word=cell.str.to_lowercase().is_in([*MISSING_WORDS, "true", "false"]),
+    )
+    found = [
+        column.drop_nulls()
+        .unique(maintain_order=True)
+        .to_frame()
+        .filter(form.is_first_distinct())
+        .to_series()
+        for column in table
+        if column.dtype == pl.String and column.name not in ids
+    ]
+    most = max(map(len, found), default=0)
+    return pl.DataFrame([column.extend_constant(None, most - len(column)) for column in found])
+
+
+def _beside(table: pl.DataFrame, known: pl.DataFrame | None) -> pl.DataFrame:
+    """`table` under the `witnesses` of the rest of the log."""
+    if known is None:
+        return table
+    shared = [column for column in known if table.schema.get(column.name) == pl.String]
+    return pl.concat([table.clear(), pl.DataFrame(shared), table], how="diagonal")
 
 
 def trim_text(table: pl.DataFrame) -> pl.DataFrame:
@@ -76,14 +129,22 @@ def trim_text(table: pl.DataFrame) -> pl.DataFrame:
 
 
 def with_types(
-    table: pl.DataFrame, ids: Collection[str], decimal: str | None, usual: str | None
+    table: pl.DataFrame,
+    ids: Collection[str],
+    decimal: str | None,
+    usual: str | None,
+    *,
+    floats_were_text: bool = True,
 ) -> pl.DataFrame:
-    """`table` with each text column outside `ids` as numbers or booleans, if all its values are."""
+    """`table` with each text column outside `ids` as numbers or booleans, if all its values are.
+
+    A column of floats shows that the point is the decimal mark, if `floats_were_text`.
+    """
     typed: list[pl.Series] = []
     written: list[WrittenNumbers] = []
     shown: set[str] = set()
     for column in table:
-        if column.dtype.is_float():
+        if column.dtype.is_float() and floats_were_text:
             shown.add(".")
         if column.dtype != pl.String or column.name in ids:
             continue

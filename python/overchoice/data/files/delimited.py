@@ -23,7 +23,7 @@ import polars as pl
 from overchoice._labels import first_few
 from overchoice._messages import say
 from overchoice.data.files.cells import likely_types, tidy_table
-from overchoice.data.files.encodings import HEAD_BYTES, decode, head_of
+from overchoice.data.files.encodings import HEAD_BYTES, decode, head_of, refuse_binary
 from overchoice.data.files.header import SEARCHED_ROWS, column_names, find_header
 from overchoice.data.problems import counted
 from overchoice.data.request import Request
@@ -58,7 +58,7 @@ def read_delimited(content: Path | bytes, request: Request) -> pl.DataFrame:
     if layout.regular and len(head_of(content)) >= _FAST_FROM_BYTES:
         sample = _text_table(layout.sample, layout.names)
         as_text = dict(sample.schema)
-        for schema in (as_text | likely_types(sample, request, usual), as_text):
+        for schema in (as_text | likely_types(sample, request), as_text):
             if (table := _read_fast(content, layout, schema)) is not None:
                 break
         if table is not None and _has_short_rows(table, content, layout):
@@ -74,8 +74,7 @@ def _sniff(content: Path | bytes, request: Request) -> _Layout:
     head = head_of(content)
     whole = len(head) < HEAD_BYTES
     text = codecs.getincrementaldecoder("utf-8-sig")().decode(head)
-    if len(re.findall("[\0-\x08\x0e-\x1a]", text[:4096])) > 4 + len(text[:4096]) // 16:
-        raise InputError("this is not a table: it is neither text, Parquet, a workbook nor JSON")
+    refuse_binary(text)
     lines = io.StringIO(text, newline="").readlines()
     if not whole:
         lines.pop()  # It may be cut short.

@@ -31,9 +31,18 @@ def head_of(content: Path | bytes) -> bytes:
         return file.read(HEAD_BYTES)
 
 
+def refuse_binary(text: str) -> None:
+    if len(re.findall("[\0-\x08\x0e-\x1a]", text[:4096])) > 4 + len(text[:4096]) // 16:
+        raise InputError(
+            "this is not a table: it is neither text, Parquet, Feather, a workbook nor JSON"
+        )
+
+
 def as_utf8(content: Path | bytes, encoding: str | None) -> Path | bytes:
     """`content` in UTF-8. A path is kept if its head is that, and `decode` has the last word."""
     head = head_of(content)
+    if not (encoding or _marked_encoding(head)):
+        refuse_binary(head[:4096].decode("latin-1"))
     if isinstance(content, Path) and (encoding or _marked_encoding(head) or "utf-8").startswith(
         "utf-8"
     ):

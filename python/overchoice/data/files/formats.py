@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import bz2
+import contextlib
 import gzip
 import io
 import lzma
 import os
 import re
+import sys
 import zipfile
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,44 +21,56 @@ import polars as pl
 from overchoice._messages import say
 from overchoice.data.files.delimited import read_delimited
 from overchoice.data.files.encodings import HEAD_BYTES, as_utf8, head_of
-from overchoice.data.files.transactions import read_json
-from overchoice.data.files.workbook import read_workbook
+from overchoice.data.files.json_tables import read_json
+from overchoice.data.files.listing import PARQUET
+from overchoice.data.files.workbook import OLD_EXCEL, read_workbook
 from overchoice.data.request import Request
 from overchoice.errors import InputError
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
 
 _PACKED = {
     rb"\x1f\x8b": gzip.decompress,
     rb"BZh[1-9]1AY": bz2.decompress,
     rb"\xfd7zXZ": lzma.decompress,
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": zstd.decompress,
 }
-_ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+_NOT_READ = {
+    rb"SQLite format 3\0": "an SQLite database",
+    rb".{8}DUCK[\0-\xff]\0\0": "a DuckDB database",
+    rb"RD[XAB][23]\n|[XB]\n[\0\x02\x03]\0\0|A\n[23]\n\d+\n": "an R data file (rds or RData)",
+    rb"<stata_dta>|[\x6e-\x73][\x01\x02]\x01": "a Stata file",
+    rb"\$FL[23]@": "an SPSS file",
+    rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": "a SAS file",
+    rb"\x89HDF\r\n": "an HDF5 file",
+    rb"MATLAB \d\.\d MAT": "a MATLAB file",
+    rb"\x93NUMPY": "a NumPy array",
+    rb"\x80[\x02-\x05][\x95c}\](]": "a Python pickle",
+    rb"ORC[\0-\x1f].{0,200}\0": "an ORC file",
+    rb"Obj\x01": "an Avro file",
+    rb"FEA1\0": "a Feather file of version 1",
+    rb"%PDF-": "a PDF document",
+    rb"7z\xbc\xaf|Rar!\x1a|\x04\x22\x4d\x18": "a 7z, rar or lz4 archive",
+    rb".{257}ustar[\0 ][0 ]": "a tar archive",
+    rb"(?i:(?:\xef\xbb\xbf)?\s*<(?:\?xml|!doctype html|html|table))": "an HTML or XML document",
+}
+_ZIP, _ARROW, _ARROW_STREAM = b"PK\x03\x04", b"ARROW1\0\0", b"\xff\xff\xff\xff"
+_TEXT_OPTIONS = ("encoding", "separator", "header_row", "sheet", "sample")
 _JSON = re.compile(rb'(?:\xef\xbb\xbf)?\s*(?:(?://|```)[^\n]*\s*)?(?:\{\s*["}]|\[\s*[{\]])')
 _DAMAGED = (
-    OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile,
+    OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, zstd.ZstdError,
     pl.exceptions.PolarsError, pl.exceptions.PanicException,
 )  # fmt: skip
 
 
-def is_file(source: object) -> bool:
-    return isinstance(source, str | os.PathLike | io.IOBase)
-
-
-def read_file(source: Any, request: Request) -> pl.DataFrame:
-    """The table in a file, an open file or a folder of Parquet files. Errors name the file."""
-    opened = isinstance(source, io.IOBase)
-    name = str(getattr(source, "name", "the open file")) if opened else os.fsdecode(source)
+@contextlib.contextmanager
+def named_errors(name: str) -> Iterator[None]:
+    """Whatever goes wrong in reading a file is an `InputError` that names it."""
     try:
-        if opened:
-            content = source.read()
-            return _read(content.encode() if isinstance(content, str) else content, request)
-        if not name or "\0" in name:
-            raise FileNotFoundError
-        path = Path(os.path.expanduser(name)).absolute()
-        if path.is_dir():
-            return _read_parquet(_scan_folder(path), request)
-        # polars maps a large file itself. A pipe can be read only once.
-        large = path.is_file() and path.stat().st_size > HEAD_BYTES
-        return _read(path if large else path.read_bytes(), request)
+        yield
     except InputError as error:
         raise InputError(say("{}: {}", name, error)) from None
     except FileNotFoundError:
@@ -67,14 +82,41 @@ def read_file(source: Any, request: Request) -> pl.DataFrame:
         ) from None
 
 
+def read_file(source: Any, request: Request) -> pl.DataFrame:
+    """The table in one file, which may be open."""
+    if isinstance(source, io.IOBase):
+        with named_errors(str(getattr(source, "name", "the open file"))):
+            content = source.read()
+            return _read(content.encode() if isinstance(content, str) else content, request)
+    with named_errors(name := os.fsdecode(source)):
+        if not name or "\0" in name:
+            raise FileNotFoundError
+        path = Path(os.path.expanduser(name)).absolute()
+        # polars maps a large file itself. A pipe can be read only once.
+        large = path.is_file() and path.stat().st_size > HEAD_BYTES
+        return _read(path if large else path.read_bytes(), request)
+
+
 def _read(content: Path | bytes, request: Request) -> pl.DataFrame:
     content = _unpacked(content)
     head = head_of(content)
-    if head.startswith((_ZIP, _OLD_EXCEL)):
+    if head.startswith((_ZIP, OLD_EXCEL)):
         _refuse_options(request, "a workbook", "encoding", "separator", "sample")
         return read_workbook(content, request)
-    if head.startswith(_PARQUET) and b"\0" in head:
-        return _read_parquet(pl.scan_parquet(content, glob=False), request)
+    if head.startswith(PARQUET) and b"\0" in head:
+        return _picked(scan_parquet(content, request), request)
+    if head.startswith((_ARROW, _ARROW_STREAM)):
+        _refuse_options(request, "Feather", *_TEXT_OPTIONS)
+        # From bytes, since a table that mapped the file would change with it.
+        file = io.BytesIO(content if isinstance(content, bytes) else content.read_bytes())
+        table = pl.read_ipc(file) if head.startswith(_ARROW) else pl.read_ipc_stream(file)
+        return _picked(table.lazy(), request)
+    for magic, kind in _NOT_READ.items():
+        if re.match(magic, head, re.DOTALL):
+            raise InputError(
+                f"this is {kind}, which overchoice does not read. Save its table as CSV or "
+                "Parquet, or load it as a frame"
+            )
     content = as_utf8(content, request.encoding)
     if _JSON.match(head_of(content)):
         _refuse_options(request, "a JSON file", "separator", "header_row", "sheet")
@@ -102,31 +144,12 @@ def _unpacked(content: Path | bytes) -> Path | bytes:
     return content
 
 
-def scan_parquet(path: Path) -> pl.LazyFrame | None:
-    """A Parquet file or a folder of them, not yet read. None for any other file."""
-    if path.is_dir():
-        return _scan_folder(path)
-    is_parquet = path.is_file() and head_of(path).startswith(_PARQUET)
-    return pl.scan_parquet(path, glob=False) if is_parquet else None
+def scan_parquet(content: Path | bytes, request: Request) -> pl.LazyFrame:
+    _refuse_options(request, "Parquet", *_TEXT_OPTIONS)
+    return pl.scan_parquet(content, glob=False, hive_partitioning=False)
 
 
-def _scan_folder(folder: Path) -> pl.LazyFrame:
-    parts = [path.relative_to(folder) for path in folder.rglob("*") if path.is_file()]
-    # Spark and others keep their bookkeeping in names that start with a dot or an underscore.
-    parts = [part for part in parts if not any(name[0] in "._" for name in part.parts)]
-    files = [
-        folder / part
-        for part in sorted(parts)
-        if part.suffix.lower() in (".parquet", ".pq") or head_of(folder / part).startswith(_PARQUET)
-    ]
-    if not files:
-        raise InputError("this folder has no Parquet files; give the path of one file")
-    hive = any("=" in str(part.parent) for part in parts)
-    return pl.scan_parquet(files, glob=False, hive_partitioning=hive)
-
-
-def _read_parquet(scan: pl.LazyFrame, request: Request) -> pl.DataFrame:
-    _refuse_options(request, "Parquet", "encoding", "separator", "header_row", "sheet", "sample")
+def _picked(scan: pl.LazyFrame, request: Request) -> pl.DataFrame:
     return scan.select(pl.selectors.by_name(request.pick(scan.collect_schema().names()))).collect()
 
 

@@ -1,17 +1,13 @@
-"""JSON: a list of rows, or the transactions layout of the published hotel data."""
+"""The transactions layout of the published hotel data."""
 
 from __future__ import annotations
 
-import json
-from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from overchoice._messages import say
 from overchoice.data.files.cells import trim_text
-from overchoice.data.files.encodings import decode
-from overchoice.data.frames import from_memory
 from overchoice.data.problems import Problems
 from overchoice.data.request import Request
 from overchoice.errors import InputError
@@ -20,17 +16,7 @@ _SAMPLES = {"in": "in_sample_transactions", "out": "out_of_sample_transactions"}
 _NO_PURCHASE = "0"
 
 
-def read_json(content: Path | bytes, request: Request) -> pl.DataFrame:
-    try:
-        document = json.loads(decode(content, None))
-    except json.JSONDecodeError as error:
-        raise InputError(f"this is not valid JSON: {error}") from None
-    except RecursionError:
-        raise InputError("this JSON is nested too deeply to be a table") from None
-    if isinstance(document, list) and all(isinstance(row, dict) for row in document):
-        return from_memory(document, request)
-    if not isinstance(document, dict) or "transactions" not in document:
-        raise InputError('a JSON table is a list of rows, or an object with "transactions"')
+def read_transactions(document: dict[str, Any], request: Request) -> pl.DataFrame:
     labels = document.get("product_labels")
     if not isinstance(labels, dict):
         labels = {}

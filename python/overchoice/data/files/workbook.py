@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import fastexcel
 import polars as pl
@@ -10,11 +12,15 @@ import polars as pl
 from overchoice._labels import first_few
 from overchoice._messages import say
 from overchoice.data.columns import match_column
-from overchoice.data.files.cells import tidy_table
+from overchoice.data.files.cells import tidy_table, trim_text, with_types
+from overchoice.data.files.encodings import head_of
 from overchoice.data.files.header import SEARCHED_ROWS, column_names, find_header
 from overchoice.data.ids import clean_ids
+from overchoice.data.numbers import respelled
 from overchoice.data.request import Request
 from overchoice.errors import InputError
+
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 def read_workbook(content: Path | bytes, request: Request) -> pl.DataFrame:
@@ -23,23 +29,55 @@ def read_workbook(content: Path | bytes, request: Request) -> pl.DataFrame:
         # From bytes, fastexcel goes by the content and not by the file's extension.
         book = fastexcel.read_excel(content if isinstance(content, bytes) else content.read_bytes())
         sheet, position, header = _locate(book, request)
-        names = column_names(header)
-        cells = book.load_sheet(
-            sheet, header_row=position, schema_sample_rows=None, whitespace_as_null=True
-        )
-        table = pl.DataFrame(cells)
-        ids = request.id_columns(names)
+        load = partial(_cells, book, sheet, position)
         # Typed, the reader takes the text "NA" for a blank; as text, it rounds numbers.
-        text = pl.DataFrame(book.load_sheet(sheet, header_row=position, dtypes="string"))
+        text = load(dtypes="string")
+        blank = {column.name: "string" for column in text if not column.count()}
+        table = load(schema_sample_rows=None, whitespace_as_null=True, dtypes=blank or None)
+        numbers = pl.DataFrame()
+        if pl.String in table.dtypes:
+            # As a float, it parses text too. As a truth value, it leaves only what is not text.
+            marks = load(dtypes="boolean")
+            numbers = pl.DataFrame(
+                [c.set(marks[c.name].is_null(), None) for c in load(dtypes="float")]
+            )
     except fastexcel.FastExcelError as error:
         cause = str(error).partition("\n")[0]
+        if head_of(content).startswith(OLD_EXCEL):
+            raise InputError(
+                "this is an old Excel workbook (xls), or a locked one, that overchoice does not "
+                "read. Save it as xlsx or CSV, with no password"
+            ) from None
         raise InputError(f"this is not a workbook that can be read ({cause})") from None
-    columns = [
-        _column(typed.alias(name), written.alias(name), is_id=name in ids)
-        for name, typed, written in zip(names, table, text, strict=True)
-    ]
-    picked = request.pick(names)
-    return tidy_table(pl.DataFrame([c for c in columns if c.name in picked]), request, None)
+    names = column_names(header)
+    ids, picked = request.id_columns(names), request.pick(names)
+    columns = []
+    for name, typed, written in zip(names, table, text, strict=True):
+        if name in picked:
+            column = _column(typed.alias(name), written.alias(name), is_id=name in ids)
+            if name not in ids and typed.dtype == pl.String and numbers[typed.name].count():
+                column = _mixed(column, numbers[typed.name], request)
+            columns.append(column)
+    return tidy_table(pl.DataFrame(columns), request, None, floats_were_text=False)
+
+
+def _cells(
+    book: fastexcel.ExcelReader, sheet: str, header_row: int, **options: Any
+) -> pl.DataFrame:
+    return pl.DataFrame(
+        book.load_sheet(sheet, header_row=None, skip_rows=header_row + 1, **options)
+    )
+
+
+def _mixed(written: pl.Series, numbers: pl.Series, request: Request) -> pl.Series:
+    """A column with both numbers and text, of which only the text is parsed."""
+    is_number = numbers.is_not_null() & ~written.is_in(["true", "false"])
+    rest = trim_text(written.set(is_number, None).to_frame())
+    parsed = with_types(rest, (), request.decimal, None).to_series()
+    if not parsed.dtype.is_numeric():
+        return respelled(written, is_number.fill_null(False))
+    merged = numbers.zip_with(is_number.fill_null(False), parsed.cast(pl.Float64))
+    return _column(merged.alias(written.name), written, is_id=False)
 
 
 def _locate(book: fastexcel.ExcelReader, request: Request) -> tuple[str, int, list[str]]:

@@ -21,7 +21,7 @@ from operator import itemgetter
 from typing import IO, Any, Generic, TypeVar
 
 from overchoice._messages import say
-from overchoice.errors import InputError
+from overchoice.errors import HELD_WARNINGS, InputError, warn
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -118,7 +118,7 @@ class Cluster(Place):
             raise InputError(say("`client` must be a dask.distributed.Client, not {!r}", client))
         if client.status != "running":
             raise InputError("the Dask client is closed; the log can be reached only through one")
-        self.client = client
+        self.client, self._told = client, set[str]()
 
     def workers(self) -> int:
         return int(sum(self.client.nthreads().values())) or 1
@@ -126,20 +126,54 @@ class Cluster(Place):
     def defer(self, make: Callable[[], object]) -> Any:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self.client.submit(make, key=f"overchoice-read-{uuid.uuid4().hex}")
+            return self.client.submit(
+                _noting, _called, make, key=f"overchoice-read-{uuid.uuid4().hex}"
+            )
 
     def map(self, work: Step, handles: Sequence[Any]) -> Iterator[Any]:
         futures = self.keep(work, handles)[::-1]
         while futures:
-            yield futures.pop().result()
+            noted = futures.pop().result()
+            for message, category in noted.warnings:
+                if message not in self._told:
+                    self._told.add(message)
+                    warn(message, category)
+            yield noted.value
 
     def keep(self, work: Step, handles: Sequence[Any]) -> list[Any]:
-        return list(self.client.map(work, handles, key="overchoice-part", pure=False))
+        return list(
+            self.client.map(partial(_noting, work), handles, key="overchoice-part", pure=False)
+        )
 
     def regroup(self, split: Step, handles: Sequence[Any]) -> list[Any]:
         lists = self.keep(split, handles)
         columns = [self.keep(itemgetter(k), lists) for k in range(len(handles))]
-        return self.keep(list, columns)
+        return self.keep(_values, columns)
+
+
+@dataclass(frozen=True)
+class _Noted:
+    """A part on a worker, with the warnings that making it gave."""
+
+    value: Any
+    warnings: list[tuple[str, type[Warning]]]
+
+
+def _noting(work: Step, part: Any) -> _Noted:
+    held = list(part.warnings) if isinstance(part, _Noted) else []
+    token = HELD_WARNINGS.set(held)
+    try:
+        return _Noted(work(part.value if isinstance(part, _Noted) else part), held)
+    finally:
+        HELD_WARNINGS.reset(token)
+
+
+def _called(make: Callable[[], object]) -> object:
+    return make()
+
+
+def _values(parts: Sequence[_Noted]) -> list[Any]:
+    return [part.value for part in parts]
 
 
 def _close(file: IO[bytes]) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -9,9 +10,12 @@ import polars as pl
 from numpy.typing import NDArray
 
 from overchoice.data.columns import find_column
+from overchoice.data.files.several import collect, stacked
 from overchoice.data.ids import clean_ids
-from overchoice.data.partitioned import file_slices
+from overchoice.data.options import LogOptions
 from overchoice.data.partitioned.backends import Parts
+from overchoice.data.request import Request
+from overchoice.data.visits import visit_key
 from overchoice.errors import InputError
 
 Keys = NDArray[np.uint64]
@@ -19,9 +23,9 @@ Keys = NDArray[np.uint64]
 _KEYS_AT_ONCE = 1 << 24
 
 
-def _ids(frame: pl.LazyFrame, visit: str) -> pl.Series:
-    name = find_column(frame.collect_schema().names(), visit, "visit")
-    return file_slices.collect(frame.select(pl.selectors.by_name(name))).to_series()
+def _ids(frame: pl.LazyFrame, visit: Sequence[str]) -> pl.Series:
+    names = [find_column(frame.collect_schema().names(), name, "visit") for name in visit]
+    return visit_key(collect(frame.select(pl.selectors.by_name(names))), names)
 
 
 def _keys(ids: pl.Series) -> pl.Series:
@@ -29,12 +33,12 @@ def _keys(ids: pl.Series) -> pl.Series:
     return clean_ids(ids).cast(pl.String).hash()
 
 
-def _distinct_keys(frame: pl.LazyFrame, visit: str, turn: int, turns: int) -> Keys:
+def _distinct_keys(frame: pl.LazyFrame, visit: Sequence[str], turn: int, turns: int) -> Keys:
     keys: Keys = _keys(_ids(frame, visit).unique()).to_numpy()
     return np.asarray(keys[keys % turns == turn])
 
 
-def _straddlers(frames: Parts[pl.LazyFrame], visit: str) -> Keys | None:
+def _straddlers(frames: Parts[pl.LazyFrame], visit: Sequence[str]) -> Keys | None:
     """The keys of the visits that have rows in several runs, or None if that is common.
 
     Two visits that share a key are taken for one that straddles, which does no harm.
@@ -58,7 +62,9 @@ def _straddles(ids: pl.Series, keys: Keys) -> pl.Series:
     return ids.is_in(marked.implode(), nulls_equal=True)
 
 
-def _strays(frame: pl.LazyFrame, visit: str, keys: Keys) -> tuple[pl.DataFrame, int | None]:
+def _strays(
+    frame: pl.LazyFrame, visit: Sequence[str], keys: Keys
+) -> tuple[pl.DataFrame, int | None]:
     """The rows of the visits that straddle, and the key of the first other visit."""
     ids = _ids(frame, visit)
     marked = _straddles(ids, keys)
@@ -66,46 +72,49 @@ def _strays(frame: pl.LazyFrame, visit: str, keys: Keys) -> tuple[pl.DataFrame, 
     inner = (~marked).arg_true()
     if len(inner) and inner[-1] - inner[0] + 1 == len(inner):  # As in a log in visit order.
         rows = pl.concat([frame.head(inner[0]), frame.slice(inner[-1] + 1, len(ids))])
-        return file_slices.collect(rows), others[0]
-    return file_slices.collect(frame).filter(marked), others[0] if len(others) else None
+        return collect(rows), others[0]
+    return collect(frame).filter(marked), others[0] if len(others) else None
 
 
 def _settled(
-    frame: pl.LazyFrame, visit: str, keys: Keys, strays: pl.DataFrame, host: int
+    frame: pl.LazyFrame,
+    visit: Sequence[str],
+    keys: Keys,
+    strays: pl.DataFrame,
+    host: int,
+    request: Request,
 ) -> pl.DataFrame:
     """A run without the visits that straddle; the one that starts with `host` gets them all."""
-    table = file_slices.collect(frame)
-    name = find_column(table.columns, visit, "visit")
+    table = collect(frame)
     if len(keys):
-        table = table.filter(~_straddles(table[name], keys))
-    return _stacked([table, strays]) if _keys(table[name].head(1))[0] == host else table
+        table = table.filter(~_straddles(visit_key(table, visit), keys))
+    is_host = _keys(visit_key(table.head(1), visit))[0] == host
+    return stacked([table, strays], request) if is_host else table
 
 
-def _stacked(tables: list[pl.DataFrame]) -> pl.DataFrame:
-    try:
-        return pl.concat([t for t in tables if t.height] or tables[:1], how="diagonal_relaxed")
-    except pl.exceptions.PolarsError as error:
-        raise InputError(f"the files of the log have columns of unlike types: {error}") from None
-
-
-def _deal(frame: pl.LazyFrame, visit: str, count: int) -> list[pl.DataFrame]:
-    table = file_slices.collect(frame)
-    hands = (_keys(table[find_column(table.columns, visit, "visit")]) % count).to_numpy()
+def _deal(frame: pl.LazyFrame, visit: Sequence[str], count: int) -> list[pl.DataFrame]:
+    table = collect(frame)
+    hands = (_keys(visit_key(table, visit)) % count).to_numpy()
     order = np.argsort(hands, kind="stable")
     groups = np.split(order, np.searchsorted(hands[order], np.arange(1, count)))
     return [table[rows] for rows in groups]
 
 
-def whole_visits(frames: Parts[pl.LazyFrame], visit: str) -> Parts[pl.DataFrame]:
+def whole_visits(frames: Parts[pl.LazyFrame], options: LogOptions) -> Parts[pl.DataFrame]:
     """Move the few visits that straddle into one run or, if they are many, deal out all rows."""
+    visit, request = options.visit, options.request
     keys = _straddlers(frames, visit)
     if keys is not None:
         strays, firsts = zip(*frames.map(partial(_strays, visit=visit, keys=keys)), strict=True)
         if filled := [index for index, first in enumerate(firsts) if first is not None]:
-            rows, host = _stacked(list(strays)), firsts[filled[0]]
-            settle = partial(_settled, visit=visit, keys=keys, strays=rows, host=host)
+            rows, host = stacked(strays, request), firsts[filled[0]]
+            settle = partial(
+                _settled, visit=visit, keys=keys, strays=rows, host=host, request=request
+            )
             return frames.select(filled).then(settle)
-    dealt = frames.regroup(partial(_deal, visit=visit, count=len(frames))).then(_stacked)
+    dealt = frames.regroup(partial(_deal, visit=visit, count=len(frames))).then(
+        partial(stacked, request=request)
+    )
     filled = [index for index, height in enumerate(dealt.map(len)) if height]
     if not filled:
         raise InputError("the log has no rows")

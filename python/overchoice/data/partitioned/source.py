@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import sys
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,137 +16,130 @@ import polars as pl
 from overchoice._labels import plain
 from overchoice._messages import say
 from overchoice.data.columns import find_column
+from overchoice.data.files.listing import Listing, is_parquet
+from overchoice.data.frames import own_copy
 from overchoice.data.ids import clean_ids
-from overchoice.data.loading import is_wide
+from overchoice.data.loading import load, to_log, without_decimals
 from overchoice.data.log import ChoiceLog
-from overchoice.data.partitioned import file_slices
+from overchoice.data.options import LogOptions
 from overchoice.data.partitioned.backends import Cluster, Disk, Memory, Parts, Place
 from overchoice.data.partitioned.by_visit import whole_visits
-from overchoice.data.reading import read_log
+from overchoice.data.partitioned.file_slices import cut_text, runs_of
+from overchoice.data.reading import is_file, log_options
 from overchoice.data.request import Request
+from overchoice.data.totals import Totals, checked_for_fitting
 from overchoice.errors import InputError
 
-_FILE_OPTIONS = ("encoding", "separator", "decimal", "header_row", "sheet", "sample")
-
-
-_MAX_UNCUT_BYTES = 1 << 25
 _PART_VALUES = 1 << 24
 """By default a part has about this many values, counting its ids and outcomes."""
+_MAX_UNCUT_BYTES = 1 << 25
+_MAX_COPIED_BYTES = 1 << 25
 
 
-@dataclass(frozen=True)
 class Source:
-    """Where a log comes from, how to read it, and where to keep it."""
+    """A log, how to read it, and where to keep it. It stays the log that it was at first."""
 
-    origin: Any
-    reading: dict[str, Any] = field(default_factory=dict)
-    streaming: bool = False
-    client: Any = None
-    partition_rows: int | None = None
-
-    def _role(self, attribute: str, option: str, default: str | None) -> Any:
-        if isinstance(self.origin, ChoiceLog):
-            return getattr(self.origin, attribute)
-        return self.reading.get(option, default)
-
-    @property
-    def product_column(self) -> str:
-        return str(self._role("product_column", "product", "product"))
-
-    @property
-    def chosen_column(self) -> str | None:
-        name: str | None = self._role("chosen_column", "chosen", "chosen")
-        return name
-
-    @property
-    def outside(self) -> Hashable:
-        return plain(self._role("outside", "outside", None))
-
-    def logs(self, columns: Sequence[str]) -> Parts[ChoiceLog]:
-        """The parts, with these further columns. A file's are read at each use."""
-        if self.client is not None and self.streaming:
+    def __init__(
+        self,
+        origin: Any,
+        reading: Mapping[str, Any] | None = None,
+        streaming: bool = False,
+        client: Any = None,
+        partition_rows: int | None = None,
+    ) -> None:
+        if client is not None and streaming:
             raise InputError(
                 say("pass `streaming=` or `client=`, not both: Dask spills to disk by itself")
             )
-        place: Place = Disk() if self.streaming else Memory()
-        if self.client is not None:
-            place = Cluster(self.client)
-        columns = list(columns)
-        rows = self.partition_rows or max(_PART_VALUES // (len(columns) + 3), 1 << 12)
-        frames = None if "_whole" in vars(self) else self._frames(place, columns, rows)
+        self._streaming, self._client, self._partition_rows = streaming, client, partition_rows
+        self._options, self._totals = log_options(reading or {}), Totals()
+        self._origin, self._listing = origin, Listing.of(origin)
+        if streaming and self._listing is None:
+            raise InputError("streaming reads a file in parts, so it needs a path, not a table")
+        self.held = _detached(origin) if isinstance(origin, ChoiceLog) else None
+        """The log, once it is known to be in memory as a whole."""
+        log, options = self.held, self._options
+        self.product_column = options.product if log is None else log.product_column
+        self.chosen_column = options.chosen if log is None else log.chosen_column
+        self.outside = options.outside if log is None else plain(log.outside)
+
+    def logs(self, columns: Sequence[str]) -> Parts[ChoiceLog]:
+        """The parts, with these further columns. A file's are read at each use."""
+        place: Place = Disk() if self._streaming else Memory()
+        if self._client is not None:
+            place = Cluster(self._client)
+        rows = self._partition_rows or max(_PART_VALUES // (len(columns) + 3), 1 << 12)
+        options = replace(self._options, columns=[*columns, *self._options.features])
+        frames = self._frames(place, options, rows) if self.held is None else None
         if frames is None:
-            log = self._whole
-            return Parts.of([log]) if self.client is None else _spread(log, place, rows)
-        options = {name: value for name, value in self.reading.items() if name not in _FILE_OPTIONS}
-        visits = whole_visits(frames, self.reading.get("visit", "visit"))
-        if self.outside is not None and not any(visits.map(partial(_has_outside, options=options))):
-            raise InputError(
-                say("`outside={!r}` is not among the products of the log", self.outside)
-            )
-        return visits.then(partial(_read_part, options=options | {"columns": columns}))
+            log = self.held = self._whole(columns) if self.held is None else self.held
+            checked_for_fitting(log)
+            return Parts.of([log]) if self._client is None else _spread(log, place, rows)
+        logs = whole_visits(frames, options).then(partial(_read_part, options=options))
+        if self._totals == Totals() and (options.outside is not None or options.sampling_weight):
+            self._totals = sum(logs.map(partial(Totals.of, options=options)), Totals())
+            if options.outside is not None and not self._totals.listed:
+                raise InputError(
+                    say("`outside={!r}` is not among the products of the log", options.outside)
+                )
+        return logs.then(self._totals.settled).then(checked_for_fitting)
 
-    @cached_property
-    def _whole(self) -> ChoiceLog:
-        if isinstance(self.origin, ChoiceLog):
-            return self.origin
-        (origin,) = file_slices.paths_in(self.origin) or [self.origin]
-        return read_log(origin, **self.reading)
+    def _whole(self, columns: Sequence[str]) -> ChoiceLog:
+        table = load(self._origin, self._options.request)
+        log = to_log(table, self._options, is_file=is_file(self._origin), used=columns)
+        log = Totals.of(log, self._options).settled(log)
+        return _detached(log) if isinstance(self._origin, pl.DataFrame | pl.LazyFrame) else log
 
-    def _request(self, columns: list[str] | None) -> Request:
-        given = self.reading.get
-        formats: dict[str, Any] = {name: given(name) for name in _FILE_OPTIONS}
-        return Request(
-            visit=given("visit", "visit"),
-            product=given("product", "product"),
-            chosen=given("chosen", "chosen"),
-            landmarks=[
-                name for name in map(given, ("available", "weight")) if isinstance(name, str)
-            ],
-            only=columns,
-            joined=given("catalog") is not None,
-            **formats,
-        )
-
-    def _frames(self, place: Place, columns: list[str], rows: int) -> Parts[pl.LazyFrame] | None:
+    def _frames(self, place: Place, options: LogOptions, rows: int) -> Parts[pl.LazyFrame] | None:
         """Runs of rows, or None for a source that is best read in one go."""
-        dask = sys.modules.get("dask.dataframe")
-        if dask is not None and isinstance(self.origin, dask.DataFrame):
-            if self.client is None:
+        request, dask = options.request, sys.modules.get("dask.dataframe")
+        if dask is not None and isinstance(self._origin, dask.DataFrame):
+            if self._client is None:
                 raise InputError(say("a Dask frame needs `client=`; or call its compute() first"))
-            futures = self.client.compute(self.origin.to_delayed())
-            return Parts(
-                place, futures, (partial(file_slices.whole, request=self._request(columns)),)
-            )
-        paths, given = file_slices.paths_in(self.origin), self.reading.get
-        if not paths:
-            if self.streaming:
-                raise InputError("streaming reads a file in parts, so it needs a path, not a table")
+            futures = self._client.compute(self._origin.to_delayed())
+            return Parts(place, futures, (partial(_partition, request=request),))
+        if (listing := self._listing) is None:
             return None
-        is_long = not (given("offered") or given("count") or is_wide(given("available")))
-        if not is_long and len(paths) > 1:
-            raise InputError("several files make one log only if each has one row an offer")
-        request = self._request(columns if is_long else None)
+        listing.refuse_if_changed()
         # Text is parsed anew at each reading, so it is cut only where that was asked for.
-        text = self.streaming or self.client is not None or self.partition_rows is not None
-        found: list[file_slices.Piece] = []
-        for path in paths:
-            cuts = file_slices.cut(path, request, rows, text=text) if is_long else None
-            if self.streaming and not cuts and _is_large(path):
+        text = self._streaming or self._client is not None or self._partition_rows is not None
+        is_long = not (options.offered or options.count or options.is_wide)
+        runs = runs_of(listing, request, rows, text=text) if is_long else None
+        for file in filter(_is_large, listing.files if self._streaming else ()):
+            if runs is None or not (is_parquet(file) or cut_text(file, request, rows)):
                 raise InputError(
                     say(
                         "{} cannot be streamed. That needs one row an offer, in Parquet or in "
                         "uncompressed UTF-8 text; convert it, or leave `streaming=` out",
-                        path,
+                        file,
                     )
                 )
-            found += cuts or [partial(file_slices.whole, path, request)]
-        if len(found) == 1:
+        if runs is None or len(runs) == 1:
             return None
-        return Parts(place, [place.defer(piece) for piece in found])
+        return Parts(place, [place.defer(run) for run in runs])
+
+
+def _detached(log: ChoiceLog) -> ChoiceLog:
+    """A copy of whatever the log may have borrowed from an array, unless that is a lot.
+
+    A larger polars frame is taken at its word that it does not change.
+    """
+    table = log.table
+    if table is not None and table.estimated_size() <= _MAX_COPIED_BYTES:
+        table = pl.DataFrame(list(map(own_copy, table)))
+    arrays = {
+        name: getattr(log, name) for name in ("offsets", "product_codes", "choices", "weights")
+    }
+    copies = {name: x.copy() for name, x in arrays.items() if x is not None and x.flags.writeable}
+    return log.changed(table=table, **copies)
+
+
+def _partition(frame: Any, request: Request) -> pl.LazyFrame:
+    return load(frame, request).lazy()
 
 
 def _is_large(path: Path) -> bool:
-    return path.is_file() and path.stat().st_size > _MAX_UNCUT_BYTES
+    return os.path.isfile(path) and path.stat().st_size > _MAX_UNCUT_BYTES
 
 
 def _spread(log: ChoiceLog, place: Place, rows: int) -> Parts[ChoiceLog]:
@@ -155,12 +149,13 @@ def _spread(log: ChoiceLog, place: Place, rows: int) -> Parts[ChoiceLog]:
     return Parts(place, [place.put(log.take(visits)) for visits in groups])
 
 
-def _has_outside(frame: pl.DataFrame, options: dict[str, Any]) -> bool:
-    products = frame[find_column(frame.columns, options.get("product", "product"), "product")]
-    return str(options["outside"]) in clean_ids(products).unique().cast(pl.String)
+def _has_outside(frame: pl.DataFrame, options: LogOptions) -> bool:
+    products = frame[find_column(frame.columns, options.product, "product")]
+    return str(options.outside) in clean_ids(products).unique().cast(pl.String)
 
 
-def _read_part(frame: pl.DataFrame, options: dict[str, Any]) -> ChoiceLog:
-    if options.get("outside") is not None and not _has_outside(frame, options):
-        options = options | {"outside": None}
-    return read_log(frame, **options)
+def _read_part(frame: pl.DataFrame, options: LogOptions) -> ChoiceLog:
+    has_outside = options.outside is not None and _has_outside(frame, options)
+    return to_log(
+        without_decimals(frame.clone(), options.request), options, has_outside=has_outside
+    )

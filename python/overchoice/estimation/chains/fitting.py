@@ -95,11 +95,11 @@ def fit_chain(
     else:
         tally = tally_of(log, codes, len(products))
         form = Dense(tally, threads) if rank is None else LowRank(tally, rank, threads)
-        logit_log, terms = _pooled(tally, products), None
+        logit_log, terms = _pooled(tally, products) if log.forced is None else log, None
         wrap = partial(FreeChainFit, rank=rank)
     _check_assortments(model, form, rank)
 
-    logit = cache(partial(_logit, logit_log, formula, terms, penalty > 0, threads))
+    logit = cache(partial(_logit, logit_log, products, formula, terms, penalty > 0, threads))
     with serial_blas():
         peak = Ladder(logit, penalty, starts, seed, max_iterations).peak(form, alpha)
     _warn_unless_maximum(model, form, peak)
@@ -204,6 +204,7 @@ def _pooled(tally: Tally, products: tuple[Hashable, ...]) -> ChoiceLog:
 
 def _logit(
     log: ChoiceLog,
+    products: tuple[Hashable, ...],
     formula: str | None,
     terms: list[str] | None,
     penalized: bool,
@@ -223,5 +224,5 @@ def _logit(
             params = found.params
             return np.array([params[term] for term in terms]), found.overload
         weights = found.model()
-    order = weights.labels.find(log.products)
+    order = weights.labels.find(products)
     return np.log(weights.weights[order].clip(min=1e-300)), found.overload

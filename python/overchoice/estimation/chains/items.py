@@ -103,7 +103,8 @@ def mean_outside_features(encoding: Encoding, log: ChoiceLog) -> Floats:
     if outside is None or not encoding.has_outside_features:
         return np.zeros(len(encoding.names))
     rows = in_term_order(encoding, encoding.outside_features(outside))
-    return np.divide(rows.sum(axis=0), log.n_visits)
+    could_leave = log.n_visits - (0 if log.forced is None else log.forced.sum())
+    return np.asarray(rows.sum(axis=0) / max(could_leave, 1))
 
 
 def mean_features(offers: csr_array, products: Codes, weights: Floats | None) -> Floats:

@@ -276,7 +276,7 @@ class FeatureChainFit(ChainFit):
         }
 
     def _evaluate(self, log: ChoiceLog) -> tuple[core.Tally, core.Evaluation]:
-        if self._encoding.has_outside_features and log.outside_rows is None:
+        if self._encoding.has_outside_features and log.outside is None:
             raise InputError(
                 say("read this log with `outside={!r}`, as the fit's was", self.outside)
             )

@@ -67,12 +67,13 @@ def cluster_scores(
     count: int,
     *,
     encoding: Encoding,
+    basis: Floats | None,
     parameters: Floats,
     threads: int,
 ) -> csr_array:
     from scipy.sparse import csr_array, hstack
 
-    design = LogitDesign.of(Offers.of(log, encoding.formula), encoding)
+    design = LogitDesign.of(Offers.of(log, encoding.formula), encoding, basis)
     residuals, bounded = design.likelihood.residuals(parameters, threads)
     groups = np.repeat(clusters, log.sizes)
     scores = csr_array((count, len(encoding.names)))

@@ -12,6 +12,7 @@ from overchoice._arrays import Floats
 from overchoice._core import logit
 from overchoice.data.partitioned.backends import Parts
 from overchoice.estimation.layout import Bounded, Layout
+from overchoice.estimation.logit.conditioning import in_basis
 from overchoice.estimation.objective import Curvature, Objective, Sum
 from overchoice.formula.encoding import Encoding
 from overchoice.formula.matrix import Design
@@ -37,8 +38,19 @@ def free_parameters(model: str, *, never_buy: bool) -> tuple[Bounded, ...]:
 
 class LogitDesign(Design):
     @classmethod
-    def of(cls, offers: Offers, encoding: Encoding) -> LogitDesign:
-        return cls(**vars(encoding.design(offers)))
+    def of(cls, offers: Offers, encoding: Encoding, basis: Floats | None = None) -> LogitDesign:
+        design = encoding.design(offers)
+        features = design.features if basis is None else in_basis(design.features, basis)
+        return cls(design.visits, features, design.can_leave)
+
+    def squared(self) -> LogitDesign:
+        """With the square of each sampling weight."""
+        visits = self.visits
+        assert visits.weights is not None
+        assert visits.sampling_weights is not None
+        return replace(
+            self, visits=replace(visits, weights=visits.weights * visits.sampling_weights)
+        )
 
     @cached_property
     def likelihood(self) -> logit.Likelihood:
@@ -50,6 +62,7 @@ class LogitDesign(Design):
             self.features.sparse,
             self.features.sparse_width,
             self.can_leave,
+            self.visits.forced,
         )
 
     def __getstate__(self) -> dict[str, Any]:

@@ -139,7 +139,7 @@ class LogitFit(Fit):
 
     def predict(self, log: ChoiceLog) -> Floats:
         log = self._checked(log)
-        if self._encoding.has_outside_features and log.outside_rows is None:
+        if self._encoding.has_outside_features and log.outside is None:
             raise InputError(
                 say(
                     "the fit compares products with the features of {!r}; read this log with "

@@ -103,8 +103,15 @@ def penalized_objective(
 
 class Estimator:
     def __init__(
-        self, encoding: Encoding, objective: Objective, tally: Tally, limit: int, threads: int
+        self,
+        encoding: Encoding,
+        objective: Objective,
+        tally: Tally,
+        limit: int,
+        basis: Floats | None = None,
     ) -> None:
+        """`basis` is that of the objective's first columns, if they are not the formula's."""
+        threads, self.basis = objective.threads, basis
         self.encoding, self.whole, self.tally, self.limit = encoding, objective, tally, limit
         self.odds = tally.purchase_weight / (tally.no_purchase_weight or tally.purchase_weight)
         self.unit = tally.total_weight / tally.n_visits
@@ -117,6 +124,8 @@ class Estimator:
             if full and encoding.is_indicator(block) and not block.relative:
                 self.level[encoding.positions_of(block)] = 1
 
+        if basis is not None:
+            self.level[: len(basis)] = linalg.solve_triangular(basis, self.level[: len(basis)])
         self.sample = self._draw_sample(threads)
         units = None if self.sample is None else self._units(self.sample)
         if self.sample is None or units is None:
@@ -162,6 +171,8 @@ class Estimator:
             if objective is not self.whole:
                 return None
             raise checks.collinear(self.encoding, information, sizes, column)
+        self.least_own_share = float(np.diag(factor).min()) ** 2
+        """The least share of a column's sum of squares that the columns before it leave."""
         if len(sizes) > _MAX_WHITENED:
             return Units(sparse.diags_array(1 / sizes).tocsr(), scales, {OVERLOAD: 1 / self.odds})
         inverse = linalg.lapack.dtrtri(factor, lower=True)[0]
@@ -217,7 +228,7 @@ class Estimator:
     @cached_property
     def _rough_mnl(self) -> Maximum:
         size = self.tally.n_offers / (self.tally.n_purchases + self.tally.n_no_purchases)
-        return self._search(Free(), [np.where(self.level, math.log(self.odds / size), 0.0)])[0]
+        return self._search(Free(), [self.level * math.log(self.odds / size) + 0.0])[0]
 
     @cached_property
     def mnl(self) -> Maximum:
