@@ -12,7 +12,7 @@ CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DPython_EXECUTABLE=
 	-DOVERCHOICE_TESTS=ON
 CPP_FILES := $(shell find cpp -name '*.[ch]pp')
 
-.PHONY: demo install install-with-tests test pytest studies lint format ctest sanitize tsan emulated wheel bench clean
+.PHONY: demo install install-with-tests test pytest studies floors lint format ctest sanitize tsan emulated wheel bench clean
 .NOTPARALLEL:
 
 demo: install
@@ -37,6 +37,14 @@ pytest: .venv/test.done install
 # The full-size versions of the seeded studies that `make test` samples.
 studies: .venv/test.done install
 	$(PYTEST) -m slow
+
+# pytest on the oldest release of each dependency that pyproject.toml allows.
+floors: .venv/pip.done
+	$(PYTHON) -m venv --clear --without-pip build/floors
+	sed -n '/^dependencies/,/^.project.scripts/p' pyproject.toml \
+		| grep -oE '[a-z0-9.]+(\[[a-z]+\])?>=[0-9.]+' | sed 's/\[.*\]//; s/>=/==/' > build/floors.txt
+	$(BIN)/python -m pip --python build/floors install --quiet -c build/floors.txt --group test ".[plot,dask]"
+	OPENBLAS_NUM_THREADS=1 build/floors/bin/pytest -q --numprocesses=auto
 
 # mypy reads the types of the package's dependencies, which come with it.
 lint: .venv/dev.done install

@@ -14,7 +14,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        target: [test, "lint sanitize", tsan, emulated]
+        target: [test, "lint sanitize", floors, tsan, emulated]
     steps:
       - uses: actions/checkout@v5
       - uses: actions/setup-python@v6

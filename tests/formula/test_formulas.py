@@ -10,6 +10,7 @@ from tests.estimation.logs import shop
 FRAME = shop(300, products=9).with_columns(
     pl.col("price").alias("unit price"), sale=pl.col("price") < 2
 )
+TABLE = FRAME.to_pandas().astype(dict.fromkeys(["product", "brand", "device"], object))
 
 
 @pytest.mark.parametrize(
@@ -40,14 +41,14 @@ FRAME = shop(300, products=9).with_columns(
 )
 def test_columns_are_those_of_formulaic(formula):
     encoding = Encoding.for_log(oc.read_log(FRAME), formula)
-    expected = formulaic.model_matrix(formula, FRAME.to_pandas())
+    expected = formulaic.model_matrix(formula, TABLE)
     assert encoding.names == list(expected.columns)
     np.testing.assert_allclose(encoding.matrix(FRAME), expected.to_numpy(float), atol=1e-12)
 
 
 def test_spline_knots_lie_at_quantiles():
     encoding = Encoding.for_log(oc.read_log(FRAME), "bs(price, df=5)")
-    expected = formulaic.model_matrix("bs(price, df=5)", FRAME.to_pandas())
+    expected = formulaic.model_matrix("bs(price, df=5)", TABLE)
     np.testing.assert_allclose(encoding.matrix(FRAME), expected, atol=0.01)
 
 
