@@ -86,7 +86,7 @@ class Columns:
             if listed := comma_separated(getattr(self, name)):
                 keywords[name] = listed
         flags = comma_separated(self.available)
-        if len(flags) == 1:
+        if len(flags) == 1 and "=" not in flags[0]:
             keywords["available"] = flags[0]
         elif any("=" in flag for flag in flags):
             keywords["available"] = dict(pair(flag, "--available", "bus=bus_av") for flag in flags)

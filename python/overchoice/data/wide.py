@@ -65,16 +65,12 @@ def _check_codes(table: pl.DataFrame, roles: Roles, wide: WideColumns) -> None:
         return
     codes = clean_ids(table[roles.chosen]).cast(pl.String).drop_nulls().unique().sort()
     if len(codes) > 1 and codes.str.contains(r"^\d+$").all():
-        example = {
-            int(code): name or label
-            for code, (label, name) in zip(codes, wide.flags.items(), strict=False)
-        }
         raise InputError(
             say(
                 "the choices are the codes {}, and the columns name the products {}. Say which is "
-                "which with `available=`, by a mapping such as {}",
+                "which with `available=`, from each code to its column of availability, or "
+                "else to its name",
                 first_few(codes),
                 first_few(wide.flags),
-                example,
             )
         )
