@@ -124,3 +124,8 @@ def test_a_dict_of_pandas_columns():
     assert visits_of(oc.read_log(columns)) == [(["a", "b"], "b"), (["a"], None)]
     with pytest.raises(oc.InputError, match="rows in different orders"):
         oc.read_log(columns | {"chosen": columns["chosen"][::-1]})
+
+
+def test_codes_with_no_availability_columns_are_asked_for():
+    with pytest.raises(oc.InputError, match="If the table is wide, give available="):
+        oc.read_log(wide("cost_{}", choices=[2, 1, 3]))

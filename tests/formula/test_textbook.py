@@ -159,6 +159,14 @@ def test_the_outside_option_keeps_its_own_slopes(formula, columns):
     assert fit.log_likelihood == pytest.approx(Logit(ALL, [BIKE, TRAM, *columns]).value)
 
 
+@pytest.mark.parametrize("formula", ["0 + product:cost", "product + product:cost"])
+def test_an_outside_value_that_never_changes(formula):
+    frame = ALL.assign(cost=COST.mask(CAR == 1, 2.0))
+    constants = [BIKE, TRAM] if formula.startswith("product") else [CAR]
+    right = Logit(frame, [*constants, BIKE * COST, TRAM * COST])
+    assert fitted(frame, formula, outside="car").log_likelihood == pytest.approx(right.value)
+
+
 def test_those_slopes_are_named_and_reach_the_model():
     fit = oc.fit(ALL, "mnl", formula="product + product:cost", outside="car")
     right = Logit(ALL, [BIKE, TRAM, BIKE * COST, CAR * COST, TRAM * COST])

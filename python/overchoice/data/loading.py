@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import io
-import os
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import polars as pl
 
+from overchoice._labels import first_few
 from overchoice._messages import say
 from overchoice.data.assembly import assemble
 from overchoice.data.catalog import join_catalog
@@ -39,10 +38,7 @@ def load(source: object, request: Request) -> pl.DataFrame:
         is_open = isinstance(source, io.IOBase)
         table = read_file(source, request) if is_open else from_memory(source, request)
     elif listing.is_one_file:
-        is_named = (
-            isinstance(source, str | os.PathLike) and listing.files[0].name == Path(source).name
-        )
-        table = read_file(source if is_named else listing.files[0], request)
+        table = read_file(listing.files[0] if listing.name is None else listing.name, request)
     else:
         table = read_listing(listing, request)
     return without_decimals(table, request)
@@ -166,6 +162,22 @@ def long_table(
     if options.is_wide or (offered is None and available is None and product is None):
         wide = wide_columns(table, available, roles)
     if offered is None and wide is None:
+        if (
+            product is None
+            and roles.chosen
+            and match_column(columns, roles.chosen)
+            and not match_column(columns, roles.visit)
+        ):
+            raise InputError(
+                say(
+                    "there is no column {!r} nor {!r}; the columns are {}. Name them with "
+                    "`visit=` and `product=`. If the table is wide, give `available=` its products "
+                    "as the columns spell them, in a list or by the code of each choice",
+                    roles.visit,
+                    roles.product,
+                    first_few(columns, limit=20),
+                )
+            )
         return with_names(table, **roles.columns), roles
     numbered = roles.visit == "visit" and match_column(columns, roles.visit) is None
     names = roles.columns | {"visit": None if numbered else roles.visit, "product": None}

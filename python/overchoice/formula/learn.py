@@ -167,13 +167,19 @@ def _outside_slopes(
     """The terms that cross values of the outside option's own with a category that it has no level
     of, each with that category and a label for the level that it needs.
 
-    A value that never changes needs no slope, since the intercept stands for its utility.
+    A value that never changes needs none if another term, such as the intercept, stands for it.
     """
+    crossed = [
+        {text for text in term if text in outside or not seen[text].categorical}
+        for term in formula.terms
+    ]
     for term in formula.terms:
         lacking = [text for text in term if text not in outside]
-        own = (seen[text] for text in term if outside.get(text) == "own")
+        own = [seen[text] for text in term if outside.get(text) == "own"]
         moves = any(len(found.outside_values) > 1 or len(found.outside_labels) > 1 for found in own)
-        if moves and lacking and all(seen[text].categorical for text in lacking):
+        rest = {text for text in term if outside.get(text) == "same"}
+        stands_out = own and all(any(found.outside_values) for found in own) and rest not in crossed
+        if (moves or stands_out) and lacking and all(seen[text].categorical for text in lacking):
             labels = seen[lacking[0]].outside_labels
             yield term, lacking[0], str(*labels) if len(labels) == 1 else "outside"
 

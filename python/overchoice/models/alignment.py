@@ -30,11 +30,13 @@ class Alignment:
 
     def rows(self, column: Any, name: str) -> Ints | None:
         """Each product's position in `column`, or -1. None leaves the column as it is."""
-        origin, in_order = self.origin, self._in_order(column)
+        origin = self.origin
         if not is_pandas_series(column):
-            if in_order is not None and hasattr(column, "gather"):  # A polars Series.
-                self._refuse_if_reordered(column, in_order, name)
-            return in_order if origin and origin.height != len(origin.rows) else None
+            if origin is None or not hasattr(column, "__len__") or len(column) != origin.height:
+                return None
+            if hasattr(column, "gather"):  # A polars Series.
+                self._refuse_if_reordered(column, origin.rows, name)
+            return origin.rows if origin.height != len(origin.rows) else None
         if origin and column.index.is_(origin.index):
             return origin.rows
         by_label = _found(column.index, self.labels.labels)
@@ -44,16 +46,15 @@ class Alignment:
         if not is_numbering:
             is_other = column.index.name != own_name or (by_label >= 0).all()
             return by_label if is_other or by_row is None else by_row
-        rows = self._settled(column, name, by_label, by_row, in_order)
+        rows = self._settled(column, name, by_label, by_row, self._in_order(len(column)))
         if rows is not by_label:
             self._refuse_if_reordered(column, rows, name)
         return rows
 
-    def _in_order(self, column: Any) -> Ints | None:
-        size, n = len(column) if hasattr(column, "__len__") else None, len(self.labels.labels)
+    def _in_order(self, size: int) -> Ints | None:
         if self.origin and size == self.origin.height:
             return self.origin.rows
-        return np.arange(n) if size == n else None
+        return np.arange(size) if size == len(self.labels.labels) else None
 
     def _by_row(self, index: Any) -> Ints | None:
         if (origin := self.origin) is None:

@@ -116,7 +116,10 @@ class Request:
         positions = np.flatnonzero(mask)
         prices = self.prices[positions]
         probabilities = self.model.probabilities(mask, threads=self.threads)[positions]
-        revenue = float(self.model.revenue(mask, self.prices, threads=self.threads))
+        if isinstance(self.solver, GeneralSolver):
+            revenue = float(self.model.revenue(mask, self.prices, threads=self.threads))
+        else:  # The same, without a second check of the prices.
+            revenue = float(self.model.core.revenue(mask[None], self.prices, self.threads)[0])
         bound = max(revenue, outcome.bound + _ROUNDING * abs(outcome.bound))
         gap = relative_gap(revenue, bound)
         if gap > OPTIMAL_GAP:

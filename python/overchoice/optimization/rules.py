@@ -134,8 +134,9 @@ class Rules:
 def product_mask(products: Any, name: str, model: ChoiceModel) -> Bools:
     """From a collection of labels, or from a mask."""
     labels = [] if products is None else label_list(products, name)
-    is_mask = labels and all(isinstance(label, bool) for label in labels)
-    if is_mask and len(labels) < model.n_products:
+    if not labels:
+        return np.zeros(model.n_products, dtype=np.bool_)
+    if all(isinstance(label, bool) for label in labels) and len(labels) < model.n_products:
         raise InputError(
             f"{name} is a mask with {len(labels):,} entries, but the model has "
             f"{model.n_products:,} products"

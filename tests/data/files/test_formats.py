@@ -43,6 +43,8 @@ def written(write, frame=FRAME):
             + formats.zstd.compress(written("write_csv")[999:])
         ),
         lambda: FRAME.to_pandas().to_json().encode(),
+        lambda: FRAME.to_pandas().to_json(orient="split").encode(),
+        lambda: FRAME.to_pandas().to_json(orient="table").encode(),
     ],
 )
 def test_formats(tmp_path, content):

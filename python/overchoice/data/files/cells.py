@@ -55,7 +55,8 @@ def tidy_table(
 
 
 def _has_rounded_ids(ids: pl.Series) -> bool:
-    return bool(ids.filter(ids.str.contains("E+", literal=True)).str.contains(_ROUNDED).any())
+    """A spreadsheet rounds all the long ones, so some rows from all over are enough."""
+    return bool(ids.gather_every(1 + len(ids) // 10_000).str.contains(_ROUNDED).any())
 
 
 def likely_types(sample: pl.DataFrame, request: Request) -> dict[str, pl.DataType]:

@@ -52,8 +52,15 @@ def _parsed(text: str) -> Any:
 
 
 def _table_in(document: dict[str, Any]) -> Any:
-    """Columns as lists, or as pandas writes them, by row number; or the only line of a file."""
-    values = list(document.values())
+    """Columns as lists, any of the layouts that pandas writes, or the only line of a file."""
+    values, rows = list(document.values()), document.get("data")
+    if isinstance(rows, list) and document.keys() <= {"data", "schema", "columns", "index"}:
+        names = document.get("columns")
+        if isinstance(names, list) and all(
+            isinstance(r, list) and len(r) == len(names) for r in rows
+        ):
+            return [dict(zip(map(str, names), row, strict=True)) for row in rows]
+        return rows if all(isinstance(row, dict) for row in rows) else None
     if all(isinstance(column, list) for column in values):
         return document
     if all(isinstance(column, dict) and column.keys() == values[0].keys() for column in values):

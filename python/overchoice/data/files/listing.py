@@ -29,6 +29,8 @@ class Listing:
     keys: list[dict[str, str | None]]
     """For each file, what the `key=value` folders between the log's own folder and it say."""
     stamps: list[tuple[int, ...]]
+    name: Any
+    """The source as it was given, if that is the path of one file."""
 
     @classmethod
     def of(cls, source: Any) -> Listing | None:
@@ -41,7 +43,9 @@ class Listing:
         while not all(folder.is_relative_to(root) for folder, _ in found) and root != root.parent:
             root = root.parent
         files = list(dict.fromkeys(file for _, files in found for file in files))
-        return cls(files, [_keys(file, root) for file in files], list(map(_stamp, files)))
+        is_named = names is not source and files == [_absolute(source)]
+        keys = [_keys(file, root) for file in files]
+        return cls(files, keys, list(map(_stamp, files)), source if is_named else None)
 
     @property
     def is_one_file(self) -> bool:
@@ -65,9 +69,14 @@ def is_parquet(file: Path) -> bool:
     return False
 
 
+def _absolute(source: Any) -> Path:
+    """No name is the name of no file, and not that of the current folder."""
+    return Path(os.path.expanduser(os.fsdecode(source)) or "\0").absolute()
+
+
 def _expanded(name: str) -> tuple[Path, list[Path]]:
     """The log's own folder, and its files."""
-    path = Path(os.path.abspath(name)) if name and "\0" not in name else Path(name or "\0")
+    path = _absolute(name)
     if os.path.isdir(path):
         if not (files := _parquet_files(path, path)):
             raise InputError(
@@ -79,7 +88,7 @@ def _expanded(name: str) -> tuple[Path, list[Path]]:
         return path.parent, [path]
     given = Path(name).parts
     fixed = next(k for k, part in enumerate(given) if "*" in part)
-    root = Path(os.path.abspath(Path(*given[:fixed])))
+    root = Path(*given[:fixed]).absolute()
     # What comes before the first star is a folder's name as it stands, unless there is no such one.
     folder = glob.escape(str(root)) if root.is_dir() else str(root)
     pattern = os.path.join(folder, *given[fixed:])
