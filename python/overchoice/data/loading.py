@@ -62,14 +62,7 @@ def to_log(
 
     `has_outside` is False for a part of a log that happens to have no row of the outside option.
     """
-    problems, wanted, visit = Problems("log"), options.columns, options.visit[0]
-    names: Sequence[str] = options.visit
-    if len(names) == 1 and "," in visit and match_column(table.columns, visit) is None:
-        names = visit.split(",")  # As the command line lists things.
-    if len(names) > 1:
-        key = visit_key(table, names)
-        table = table.with_columns(key.alias(visit := free_name(key.name, table.columns)))
-        wanted = wanted if wanted is None else [*wanted, *names]
+    table, visit, visit_parts = _with_visit_key(table, options.visit)
     roles = Roles(
         visit=visit,
         product=options.product,
@@ -81,38 +74,44 @@ def to_log(
     )
     if options.count is not None:
         roles = counts_as_weights(roles, table.columns, options.count)
-    is_numbered = match_column(table.columns, visit) is None
+    problems, is_numbered = Problems("log"), match_column(table.columns, visit) is None
     table, roles = long_table(table, roles, options, problems)
     if options.catalog is not None:
-        table = join_catalog(table, roles, options.catalog, wanted, problems)
-    sales = (
-        options.count
-        and roles.chosen is None
-        and find_column(table.columns, options.count, "count")
-    )
-    spare: list[str] = []
-    if wanted is not None:
-        keep = {find_column(table.columns, name, "columns") for name in wanted}
-        spare = [
-            name for name in table.columns if name not in {*keep, *roles.columns.values(), sales}
-        ]
-        table = table.drop(name for name in spare if column_key(name) not in LIKELY_ROLES)
+        table = join_catalog(table, roles, options.catalog, options.columns, problems)
+    sales = None
+    if options.count is not None and roles.chosen is None:
+        sales = find_column(table.columns, options.count, "count")
+    named = [*visit_parts, *filter(None, [*roles.columns.values(), sales])]
+    spare = _spare_columns(table, options.columns, named)
+    table = table.drop(name for name in spare if column_key(name) not in LIKELY_ROLES)
     log = assemble(table, roles, problems, features=options.features, drop=options.drop)
-    if sales:
-        log = expand_counts(
-            _with_typed_visits(log) if is_file else log, sales, is_numbered=is_numbered
-        )
-    warn_of_overlooked(
-        log,
-        [
-            *used,
-            *(wanted or options.features),
-            *filter(None, [roles.weight, roles.sampling_weight]),
-        ],
-    )
+    if sales is not None:
+        menus = _with_typed_visits(log) if is_file else log
+        log = expand_counts(menus, sales, is_numbered=is_numbered)
+    warn_of_overlooked(log, [*used, *named, *(options.columns or options.features)])
     if options.outside is None:
         warn_of_unnamed_outside(log)
     return log.changed(table=log.to_frame().drop(spare, strict=False)) if spare else log
+
+
+def _with_visit_key(
+    table: pl.DataFrame, names: Sequence[str]
+) -> tuple[pl.DataFrame, str, Sequence[str]]:
+    """`table` with one column of visit ids, that column, and any that it was made of."""
+    if len(names) == 1 and match_column(table.columns, names[0]) is None:
+        names = names[0].split(",")  # As the command line lists things.
+    if len(names) == 1:
+        return table, names[0], ()
+    key = visit_key(table, names)
+    name = free_name(key.name, table.columns)
+    return table.with_columns(key.alias(name)), name, names
+
+
+def _spare_columns(table: pl.DataFrame, wanted: list[str] | None, named: list[str]) -> list[str]:
+    if wanted is None:
+        return []
+    keep = {find_column(table.columns, name, "columns") for name in (*wanted, *named)}
+    return [name for name in table.columns if name not in keep]
 
 
 def _with_typed_visits(menus: ChoiceLog) -> ChoiceLog:

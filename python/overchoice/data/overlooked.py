@@ -26,17 +26,9 @@ _NO_PURCHASE = {
 
 
 def warn_of_overlooked(log: ChoiceLog, used: Collection[str]) -> None:
-    """`used` are the columns that the caller has some other use for."""
+    """`used` are the columns that the caller has a use for."""
     table = log.to_frame()
-    taken = [
-        *used,
-        log.visit_column,
-        log.product_column,
-        log.chosen_column,
-        log.available_column,
-        log.weight_column,
-    ]
-    keys = {column_key(name) for name in taken if name}
+    keys = set(map(column_key, used))
     for column in (column for column in table if column_key(column.name) not in keys):
         key = column_key(column.name)
         if key in AVAILABLE_NAMES + UNAVAILABLE_NAMES:

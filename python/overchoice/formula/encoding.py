@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -18,8 +17,9 @@ from overchoice._storage import Payload, decode_labels
 from overchoice.data.log import ChoiceLog
 from overchoice.data.partitioned.backends import Parts
 from overchoice.errors import InputError
+from overchoice.formula.blocks import Block, Values, numeric_products, sparse_entries
 from overchoice.formula.columns import Numbers, Table
-from overchoice.formula.expressions import Lookup, multiplied
+from overchoice.formula.expressions import Lookup
 from overchoice.formula.learn import Survey, survey
 from overchoice.formula.matrix import Design, Entries, Features
 from overchoice.formula.offers import Offers, catalog_table
@@ -27,30 +27,6 @@ from overchoice.formula.terms import MAX_COLUMNS, Coding, Formula, Term, too_wid
 
 if TYPE_CHECKING:
     import polars as pl
-
-_Values = dict[str, list[Numbers] | Codes]
-"""Each factor on some rows: its columns, or the position of each row's level."""
-
-
-@dataclass(frozen=True)
-class Block:
-    """The columns of one product of factors. The first factor varies fastest."""
-
-    coding: Coding
-    widths: tuple[int, ...]
-    levels: dict[str, list[int]]
-    """For each category, the positions of the levels that have a column."""
-    is_sparse: bool
-    start: int
-    """Its first column among the dense ones, or among the sparse ones."""
-    relative: bool
-    """Whether the outside option has values of its own here, to be subtracted."""
-    outside_name: str = ""
-    """For the outside option's own slopes, its level, with a colon on the side of the rest."""
-
-    @property
-    def width(self) -> int:
-        return math.prod(self.widths)
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,7 +210,7 @@ class Encoding:
             )
         return codes
 
-    def _assemble(self, values: _Values, table: Table, *, outside: bool) -> Features:
+    def _assemble(self, values: Values, table: Table, *, outside: bool) -> Features:
         dense: list[Numbers | None] = []
         sparse: list[Entries] = []
         for block in self.blocks:
@@ -244,10 +220,10 @@ class Encoding:
                 )
                 continue
             if block.is_sparse:
-                sparse += (entries := list(_sparse_entries(block, values, table.height)))
+                sparse += (entries := list(sparse_entries(block, values, table.height)))
                 made = [column for _, column in entries if column is not None]
             else:
-                dense += (columns := [column for _, column in _numeric_products(block, values)])
+                dense += (columns := [column for _, column in numeric_products(block, values)])
                 made = [column.whole() for column in columns if column]
             numeric = [factor for factor, _ in block.coding if factor not in block.levels]
             for column in made if self.formula.interacting.intersection(numeric) else ():
@@ -299,39 +275,6 @@ class Encoding:
         if not {term for term, _, _ in slopes} <= set(formula.terms):
             raise InputError("the encoding names terms that the formula does not have")
         return cls(formula, levels, states, outside, intercept, steady, inapplicable, slopes)
-
-
-def _strides(block: Block) -> list[int]:
-    return [math.prod(block.widths[:k]) for k in range(len(block.widths))]
-
-
-def _numeric_products(block: Block, values: _Values) -> Iterator[tuple[int, Numbers | None]]:
-    """Each product of one column a numeric factor, with its offset in the block."""
-    choices = [
-        [(k * stride, column) for k, column in enumerate(columns)]
-        for (factor, _), stride in zip(block.coding, _strides(block), strict=True)
-        if isinstance(columns := values[factor], list)
-    ]
-    for picks in itertools.product(*reversed(choices)):
-        columns = [column for _, column in picks]
-        product = columns[0] if columns else None
-        if len(columns) > 1:
-            product = Numbers([multiplied([column.floats() for column in columns])])
-        yield sum(offset for offset, _ in picks), product
-
-
-def _sparse_entries(block: Block, values: _Values, height: int) -> Iterator[Entries]:
-    cells, blank = np.full(height, block.start, dtype=np.int32), np.zeros(height, dtype=bool)
-    for (factor, _), stride in zip(block.coding, _strides(block), strict=True):
-        if not isinstance(codes := values[factor], list):
-            kept = block.levels[factor]
-            places = np.full(max(kept[-1], codes.max(initial=0)) + 2, -1, dtype=np.int32)
-            places[kept] = np.arange(len(kept))
-            blank |= (own := places[codes]) < 0
-            cells += own * stride
-    for offset, column in _numeric_products(block, values):
-        numbers = None if column is None else np.where(blank, 0.0, column.floats())
-        yield np.where(blank, np.int32(-1), cells + offset), numbers
 
 
 def _require_finite(column: NDArray[Any], text: str, table: Table, *, outside: bool) -> None:

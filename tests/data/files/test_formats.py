@@ -204,3 +204,13 @@ def test_a_title_beside_the_table(title, capfd):
     rows = [["product", "price"], ["a", 1.5], ["b", 2]]
     assert oc.read_catalog(sheet(rows, corner=(3, 2), title=title)).rows() == [("a", 1.5), ("b", 2)]
     assert capfd.readouterr().err == ""
+
+
+def test_a_pattern_leaves_out_nothing_in_silence(tmp_path):
+    for name, half in zip(("_a.csv", "b.csv"), HALVES, strict=True):
+        half.write_csv(tmp_path / name)
+    assert_is_the_log(tmp_path / "*.csv")
+    (tmp_path / "more").mkdir()
+    FRAME.write_csv(tmp_path / "more" / "c.csv")
+    with pytest.raises(oc.InputError, match="matches the folder"):
+        oc.read_log(tmp_path / "*")

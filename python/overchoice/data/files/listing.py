@@ -95,9 +95,14 @@ def _expanded(name: str) -> tuple[Path, list[Path]]:
     root = root if root.is_dir() else Path(*itertools.takewhile(_is_plain, root.parts))
     files = []
     for match in map(Path, sorted(glob.glob(pattern, recursive=True))):
-        asked_for = given[-1].startswith("_")
-        if not _is_bookkeeping(match.parent if asked_for and match != root else match, root):
-            files += _parquet_files(match, root) if match.is_dir() else [match]
+        # A pattern such as *.csv asks for its files whatever they begin with.
+        asked_for = given[-1].strip("*") and match != root
+        if _is_bookkeeping(match.parent if asked_for else match, root):
+            continue
+        inside = _parquet_files(match, root) if match.is_dir() else [match]
+        if not inside and "**" not in given and any(match.iterdir()):
+            raise InputError(f"{name} matches the folder {match}, which has no Parquet files")
+        files += inside
     if not files:
         raise InputError(f"{name}: there is no such file; check the pattern")
     return root, _unversioned(files)

@@ -13,8 +13,9 @@ from overchoice.estimation.layout import Layout
 from overchoice.estimation.logit.likelihood import NEVER_BUY, OVERLOAD
 from overchoice.estimation.newton import Free, Maximum
 from overchoice.formula.encoding import Encoding
-from overchoice.formula.learn import Survey, Tally
+from overchoice.formula.learn import Survey
 from overchoice.formula.offers import names_product
+from overchoice.formula.tally import Tally
 
 # A column is collinear if the others explain all of its sum of squares but this share.
 _COLLINEAR = 1e-12

@@ -17,8 +17,8 @@ from overchoice.estimation.covariance import Sandwich, summing
 from overchoice.estimation.logit.likelihood import LogitDesign
 from overchoice.formula.catalog import KnownProducts
 from overchoice.formula.encoding import Encoding
-from overchoice.formula.learn import Tally
 from overchoice.formula.offers import Offers
+from overchoice.formula.tally import Tally
 from overchoice.models.base import ObservedRange
 
 if TYPE_CHECKING:

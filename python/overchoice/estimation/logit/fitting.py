@@ -31,8 +31,9 @@ from overchoice.estimation.logit.search import Estimator, penalized_objective
 from overchoice.estimation.newton import Free, Maximum
 from overchoice.formula.catalog import KnownProducts
 from overchoice.formula.encoding import Encoding
-from overchoice.formula.learn import Survey, Tally, survey
+from overchoice.formula.learn import Survey, survey
 from overchoice.formula.offers import Offers
+from overchoice.formula.tally import Tally
 from overchoice.formula.terms import Formula
 
 _MAX_ITERATIONS = {"joint": 200, "alternating": 5_000}

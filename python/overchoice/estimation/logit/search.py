@@ -26,8 +26,8 @@ from overchoice.estimation.logit.likelihood import (
 from overchoice.estimation.newton import Free, Maximum, Units, maximize
 from overchoice.estimation.objective import Objective
 from overchoice.formula.encoding import Encoding
-from overchoice.formula.learn import Tally
 from overchoice.formula.matrix import Design
+from overchoice.formula.tally import Tally
 
 # A sample has this many purchases, if it can do so within the limit on its feature values.
 _SAMPLE_PURCHASES = 4_000
