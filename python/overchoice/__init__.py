@@ -23,7 +23,7 @@ from overchoice.errors import (
     InputError,
     OverchoiceWarning,
 )
-from overchoice.estimation import Fit, Iteration, LogitFit, fit
+from overchoice.estimation import Fit, Iteration, LogitFit, WillingnessToPay, fit
 from overchoice.loading import load
 from overchoice.models import (
     ChoiceModel,
@@ -86,6 +86,7 @@ __all__ = [
     "SearchProgress",
     "SizeCurve",
     "Substitution",
+    "WillingnessToPay",
     "__version__",
     "compare",
     "diagnose",

@@ -166,7 +166,44 @@ def test_report_takes_prices_from_a_log_that_fixes_them(run):
 
     frame = pl.read_csv("visits.csv")
     frame.with_columns(margin=np.arange(len(frame))).write_csv("visits.csv")
-    assert "pass --catalog" in run("report visits.csv --fit fit.json --price margin").err
+    outcome = run("report visits.csv --fit fit.json --price margin --json")
+    means = frame.with_row_index().group_by("product").agg(pl.col("index").mean())
+    best = oc.optimize(oc.load("fit.json").model(), dict(means.iter_rows()))
+    assert outcome.json["assortment"]["revenue"] == pytest.approx(best.revenue)
+    assert "each product's mean 'margin'" in outcome.err
+    assert "--price" in run("report visits.csv --fit fit.json --price profit").err
+
+
+def test_report_on_trips_whose_fares_vary(run, real_data):
+    roles = "--visit case --product alt --chosen choice --outside car"
+    line = f"report {roles} --formula 'alt + cost + ivt + freq' --price cost --json"
+    trips = real_data / "mode_canada.csv"
+    pl.read_csv(trips).group_by("alt").agg(pl.col("cost", "ivt", "freq").mean()).write_csv("c.csv")
+    found, given = run(line, trips), run(f"{line} --catalog c.csv", trips)
+    assert found.json["assortment"]["revenue"] == pytest.approx(given.json["assortment"]["revenue"])
+    assert "mean 'cost', 'ivt', 'freq'" in found.err
+
+
+def test_fit_adds_what_analysts_ask(run):
+    line = f"{FIT} --willingness-to-pay price --elasticities price --covariance --kind robust"
+    found, frame = run(f"{line} --json").json, pl.read_csv("visits.csv")
+    fit = oc.fit(frame, formula=FORMULA)
+    np.testing.assert_allclose(found["covariance"], fit.covariance("robust"))
+    worth = found["willingness_to_pay"]["estimates"]["rating"]
+    assert worth["low"] == pytest.approx(fit.willingness_to_pay(kind="robust")["rating"].low)
+    is_fig = (frame["product"] == "Alder fig").to_numpy()
+    before, after = (
+        fit.predict(oc.read_log(frame.with_columns(frame["price"] * (1 + h * is_fig))))[
+            is_fig
+        ].sum()
+        for h in (0, 1e-6)
+    )
+    assert found["elasticities"]["Alder fig"] == pytest.approx(
+        (after / before - 1) / 1e-6, rel=1e-4
+    )
+    assert {"Willingness to pay", "Own elasticities", "Covariance"} <= {*run(line).out.split("\n")}
+    assert "is for mnl and gmnl" in run("fit visits.csv --model chain --elasticities price").err
+    assert "in memory" in run(f"{FIT} --streaming --elasticities price").err
 
 
 @pytest.mark.parametrize(

@@ -135,7 +135,7 @@ def test_an_extrapolation_is_warned_of_and_put_on_the_page(no_charts):
 
 
 def test_bad_input(overloaded):
-    with pytest.raises(oc.InputError, match="needs a catalog"):
+    with pytest.raises(oc.InputError, match="no column 'price'"):
         make_report(overloaded, prices="price")
     with pytest.raises(oc.InputError, match="current names unknown products"):
         make_report(overloaded, current=["tea"])

@@ -6,8 +6,9 @@ import textwrap
 from dataclasses import dataclass
 from typing import Any
 
+from overchoice._estimate import Estimate
 from overchoice._tables import html_table, label_text, text_table
-from overchoice.assessment.metrics import CalibrationCurve, Estimate, RocCurve
+from overchoice.assessment.metrics import CalibrationCurve, RocCurve
 from overchoice.assessment.shared import json_ready
 
 # Each score's heading and decimals.

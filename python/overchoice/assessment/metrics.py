@@ -14,25 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from overchoice._arrays import Bools, Floats, Ints
+from overchoice._estimate import Estimate
 from overchoice.assessment.shared import Z95, wilson_interval
 
 CALIBRATION_BINS = 10
 ROC_POINTS = 500
 # A no-purchase probability is one less a sum, so it is only known down to about here.
 LEAST_PROBABILITY = 1e-16
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A value, its standard error and a 95% interval. `float(estimate)` is the value."""
-
-    value: float
-    std_error: float
-    low: float
-    high: float
-
-    def __float__(self) -> float:
-        return self.value
 
 
 @dataclass(frozen=True, eq=False)

@@ -116,6 +116,20 @@ class ChoiceLog:
             return self.row_visits
         return np.repeat(np.arange(self.n_visits, dtype=np.int32), self.sizes)
 
+    def by_row(self, offers: Floats, outside: Floats) -> Floats:
+        """For each row of `to_frame()`, the value of its offer, or of its visit's outside option.
+
+        An unavailable row gets 0.
+        """
+        if self.offer_rows is None:
+            return offers
+        rows = np.zeros(self.n_rows)
+        rows[self.offer_rows] = offers
+        if self.outside_rows is not None:
+            listed = self.outside_rows >= 0
+            rows[self.outside_rows[listed]] = outside[listed]
+        return rows
+
     def visit_values(self, column: str) -> pl.Series:
         """One value a visit, from a column that is constant within visits, such as a customer."""
         table = self.to_frame()

@@ -1,4 +1,4 @@
-"""Standard errors at a maximum: from the Hessian, or the sandwich around visits or clusters."""
+"""The covariance at a maximum: from the Hessian, or the sandwich around visits or clusters."""
 
 from __future__ import annotations
 
@@ -26,25 +26,57 @@ Scores = Callable[[ChoiceLog, Codes, int], Any]
 """Takes a log, each visit's cluster and their count, and gives each cluster's sum of scores."""
 
 
+KINDS = ("hessian", "robust")
+MAX_KEPT_PARAMETERS = 100
+"""A fit with more keeps its standard errors, but not the whole covariance."""
+
+
 @dataclass(frozen=True)
 class SavedErrors:
-    """What a fit keeps of its errors once it is parted from its log."""
+    """What a fit keeps of its errors, by kind, once it is parted from its log."""
 
-    hessian: Floats
-    robust: Floats
+    kept_errors: dict[str, Floats]
+    kept_covariances: dict[str, Floats]
 
-    def clustered(self, cluster: object) -> Floats:
-        raise InputError("clustered errors need the log, which a saved fit lacks; fit it again")
+    @property
+    def keeps_covariance(self) -> bool:
+        return bool(self.kept_covariances)
+
+    def errors(self, kind: str, cluster: object = None) -> Floats:
+        self._refuse(cluster)
+        return self.kept_errors[kind]
+
+    def covariance(self, kind: str, cluster: object = None) -> Floats:
+        self._refuse(cluster)
+        if not self.kept_covariances:
+            raise InputError(
+                "this fit was saved without its covariance, as one is in format version 1 or with "
+                f"more than {MAX_KEPT_PARAMETERS} parameters; fit it again"
+            )
+        return self.kept_covariances[kind]
+
+    @staticmethod
+    def _refuse(cluster: object) -> None:
+        if cluster is not None:
+            raise InputError("clustered errors need the log, which a saved fit lacks; fit it again")
 
     @classmethod
     def from_payload(cls, payload: Payload) -> SavedErrors:
-        def errors(name: str) -> Floats:
+        errors, covariances, count = {}, {}, len(payload["params"])
+        for kind in KINDS:
+            name = f"{kind}_errors"
             values = float_array([x or 0 for x in payload[name]], name, ndim=1, nonnegative=True)
-            if len(values) != len(payload["params"]):
+            if len(values) != count:
                 raise InputError(f"{name} must have one number for each of params")
-            return np.where([x is None for x in payload[name]], np.inf, values)
-
-        return cls(errors("hessian_errors"), errors("robust_errors"))
+            unknown = np.where([x is None for x in payload[name]], np.inf, 0.0)
+            errors[kind] = values + unknown
+            if "covariances" in payload:
+                matrix = float_array(payload["covariances"][kind], "covariances", ndim=2)
+                fits = matrix.shape == (count, count) and (matrix == matrix.T).all()
+                if not fits or not np.allclose(_roots(np.diag(matrix)), values, atol=0):
+                    raise InputError(f"the {kind} covariance and {name} disagree")
+                covariances[kind] = matrix + np.diag(unknown)
+        return cls(errors, covariances)
 
 
 @dataclass(frozen=True)
@@ -86,32 +118,66 @@ class Sandwich:
             inverse[np.ix_(inner, inner)], loose[inner] = _invert(information[np.ix_(inner, inner)])
         return inverse, np.where(loose, np.inf, 0.0)
 
-    def _errors(self, filling: Floats | None, count: float = math.inf) -> Floats:
-        """Standard errors: the Hessian's, or the sandwich around scores of `count` groups."""
-        inverse, unknown = self._inverse
-        left = inverse if self.mix is None else self.mix @ inverse
-        if filling is not None:
-            filling = filling[np.ix_(self.reported, self.reported)]
-            variances = ((left @ filling) * left).sum(axis=1) / (1 - 1 / max(count, 2))
+    @property
+    def keeps_covariance(self) -> bool:
+        return len(self.reported) <= MAX_KEPT_PARAMETERS
+
+    @cached_property
+    def _kept(self) -> dict[str, Floats]:
+        """By kind, the covariance if it is small, and otherwise the errors."""
+        return {}
+
+    def _once(self, kind: str, cluster: object, work: Callable[[str, object], Floats]) -> Floats:
+        if cluster is not None:
+            return work(kind, cluster)
+        if kind not in self._kept:
+            self._kept[kind] = work(kind, None)
+        return self._kept[kind]
+
+    def errors(self, kind: str, cluster: object = None) -> Floats:
+        if self.keeps_covariance:
+            return _roots(np.diag(self.covariance(kind, cluster)))
+        return self._once(kind, cluster, self._errors)
+
+    def covariance(self, kind: str, cluster: object = None) -> Floats:
+        if self.keeps_covariance:
+            return self._once(kind, cluster, self._covariance)
+        return self._covariance(kind, cluster)
+
+    def _errors(self, kind: str, cluster: object) -> Floats:
+        left, right = self._halves(kind, cluster)
+        variances = np.diag(left) if right is None else (left * right).sum(axis=1)
+        return _roots(variances) + self._inverse[1]
+
+    def _covariance(self, kind: str, cluster: object) -> Floats:
+        (left, right), unknown = self._halves(kind, cluster), self._inverse[1]
+        matrix = left if right is None else left @ right.T
+        known = unknown == 0
+        return np.asarray((matrix + matrix.T) / 2 * known * known[:, None] + np.diag(unknown))
+
+    def _halves(self, kind: str, cluster: object) -> tuple[Floats, Floats | None]:
+        """The covariance is the first times the transpose of the second, if there is one."""
+        bread = self._inverse[0] if self.mix is None else self.mix @ self._inverse[0]
+        if cluster is not None:
+            filling, count = self._by_cluster(cluster)
+        elif kind == "robust":
+            filling, count = self._by_visit()
+        elif self.squared is not None:
+            # Under the model, a weighted score varies as the information times the weight squared.
+            survey = replace(self.objective, parts=self.squared)
+            filling, count = -survey.penalized(self.parameters).curvature, math.inf
         else:
-            variances = np.diag(left if self.mix is None else left @ self.mix.T)
-        return np.asarray(np.sqrt(variances.clip(0)) + unknown)
+            return bread, self.mix
+        filling = filling[np.ix_(self.reported, self.reported)] / (1 - 1 / max(count, 2))
+        return bread @ filling, bread
 
-    @cached_property
-    def hessian(self) -> Floats:
-        if self.squared is None:
-            return self._errors(None)
-        # Under the model, a weighted score varies as the information times the weight squared.
-        survey = replace(self.objective, parts=self.squared)
-        return self._errors(-survey.penalized(self.parameters).curvature)
-
-    @cached_property
-    def robust(self) -> Floats:
+    def _by_visit(self) -> tuple[Floats, float]:
+        """The sum of each visit's score times itself, and how many visits there are."""
         objective = replace(self.objective, parts=self.squared or self.objective.parts)
         total = objective.sum(self.parameters, "scores")
         if self.squared is None:
             self._check_scores(total.gradient, total.curvature)
-        return self._errors(total.curvature, max(objective.weight, self.n_visits))
+        return total.curvature, max(objective.weight, self.n_visits)
 
     def _check_scores(self, total: Floats, products: Floats) -> None:
         """However they are grouped, the scores of the same log have the same sum."""
@@ -119,7 +185,7 @@ class Sandwich:
         scale = np.sqrt(np.diag(products) + np.abs(np.diag(self.at_maximum.curvature)))
         _require_unchanged((np.abs(total - known) <= 1e-4 * scale)[self.reported].all())
 
-    def clustered(self, cluster: object) -> Floats:
+    def _by_cluster(self, cluster: object) -> tuple[Floats, float]:
         from scipy.sparse import csr_array, vstack
 
         logs = self.logs([cluster] if isinstance(cluster, str) else [])
@@ -135,7 +201,7 @@ class Sandwich:
         totals = summing(np.array(groups), len(numbers)) @ vstack(scores)
         products = (totals.T @ totals).toarray()
         self._check_scores(totals.sum(axis=0), products)
-        return self._errors(products, len(numbers))
+        return products, len(numbers)
 
 
 Errors = SavedErrors | Sandwich
@@ -150,10 +216,14 @@ def _require_unchanged(is_same: object) -> None:
 
 
 def errors_payload(errors: Errors) -> Payload:
-    return {
-        "hessian_errors": finite_or_none(errors.hessian),
-        "robust_errors": finite_or_none(errors.robust),
-    }
+    payload: Payload = {f"{kind}_errors": finite_or_none(errors.errors(kind)) for kind in KINDS}
+    if errors.keeps_covariance:
+        payload["covariances"] = {k: np.nan_to_num(errors.covariance(k), posinf=0) for k in KINDS}
+    return payload
+
+
+def _roots(variances: Floats) -> Floats:
+    return np.asarray(np.sqrt(variances.clip(0)))
 
 
 def finite_or_none(errors: Floats) -> list[float | None]:

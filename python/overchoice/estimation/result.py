@@ -17,7 +17,13 @@ from overchoice._storage import FilePath, Payload, decode_labels, pickled, save_
 from overchoice._tables import html_table, label_text, text_table
 from overchoice.data.log import ChoiceLog, warn_of_fractional_counts
 from overchoice.errors import InputError
-from overchoice.estimation.covariance import Errors, SavedErrors, errors_payload, finite_or_none
+from overchoice.estimation.covariance import (
+    KINDS,
+    Errors,
+    SavedErrors,
+    errors_payload,
+    finite_or_none,
+)
 from overchoice.estimation.layout import Bounded
 from overchoice.estimation.old_pickles import payload_of_old_pickle
 from overchoice.models.base import ChoiceModel
@@ -124,7 +130,7 @@ class Fit(ABC):
         if not isinstance(log, ChoiceLog):
             raise InputError(
                 say(
-                    "predict takes a ChoiceLog, not {}; make one with read_log, passing "
+                    "the log must be a ChoiceLog, not {}; make one with read_log, passing "
                     "`chosen=None` if there are no outcomes",
                     type(log).__name__,
                 )
@@ -138,14 +144,7 @@ class Fit(ABC):
             visits = np.repeat(np.arange(log.n_visits), log.sizes)
             buying = np.bincount(visits, offers, log.n_visits).clip(min=1e-300)
             offers = offers / np.where(log.forced, buying, 1)[visits]
-        if log.offer_rows is None:
-            return offers
-        rows = np.zeros(log.n_rows)
-        rows[log.offer_rows] = offers
-        if log.outside_rows is not None:
-            listed = log.outside_rows >= 0
-            rows[log.outside_rows[listed]] = leaving[listed]
-        return rows
+        return log.by_row(offers, leaving)
 
     @abstractmethod
     def model(
@@ -177,6 +176,16 @@ class Fit(ABC):
             cluster: A column, or one label a visit. Visits with the same label, such as those of
                 one customer, may then depend on each other. It implies "robust".
         """
+        return self._by_name(self._errors_for(kind).errors(kind, cluster))
+
+    def covariance(self, kind: str = "hessian", cluster: Any = None) -> Floats:
+        """The covariance of the estimates, in the order of `params`. See `std_errors`.
+
+        A parameter that the log says nothing of has an infinite variance, and covariances of 0.
+        """
+        return self._errors_for(kind).covariance(kind, cluster).copy()
+
+    def _errors_for(self, kind: str) -> Errors:
         if self._errors is None:
             raise InputError(
                 Message(
@@ -185,12 +194,10 @@ class Fit(ABC):
                     Mention("compare()", "compare()"),
                 )
             )
-        one_of(kind, "kind", ("hessian", "robust"))
+        one_of(kind, "kind", KINDS)
         if self._has_fractional_counts:
             warn_of_fractional_counts()
-        if cluster is not None:
-            return self._by_name(self._errors.clustered(cluster))
-        return self._by_name(self._errors.robust if kind == "robust" else self._errors.hessian)
+        return self._errors
 
     def _by_name(self, values: Floats) -> dict[str, float]:
         return dict(zip(self._params, values.tolist(), strict=True))

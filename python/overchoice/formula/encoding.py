@@ -148,7 +148,11 @@ class Encoding:
 
     @property
     def has_outside_features(self) -> bool:
-        return any(block.relative for block in self.blocks)
+        return bool(self._relative_offsets) or any(block.relative for block in self.blocks)
+
+    @property
+    def _relative_offsets(self) -> list[str]:
+        return [text for text in self.formula.offsets if self.outside.get(text) == "own"]
 
     def features(self, table: Table) -> Features:
         """The columns for products."""
@@ -158,7 +162,10 @@ class Encoding:
     def outside_features(self, table: Table) -> Features:
         """The columns for outside options: zero but for the terms in which they have a value."""
         used = {factor for block in self.blocks if block.relative for factor, _ in block.coding}
-        values = {text: self._values(text, table, outside=True) for text in sorted(used)}
+        values = {
+            text: self._values(text, table, outside=True)
+            for text in sorted(used.union(self._relative_offsets))
+        }
         return self._assemble(values, table, outside=True)
 
     def matrix(self, catalog: pl.DataFrame) -> Floats:
@@ -181,6 +188,9 @@ class Encoding:
                 negated = np.full(len(codes), -1.0) if values is None else -values
                 entries = offers.spread_outside(codes, -1), offers.spread_outside(negated, 0)
                 features.sparse.append(entries)
+            if features.offset and own.offset:
+                gap = features.offset.floats() - offers.spread_outside(own.offset.floats(), 0)
+                features = replace(features, offset=Numbers([gap]))
         return Design(offers.visits, features, can_leave=self.intercept)
 
     def _values(self, text: str, table: Table, *, outside: bool = False) -> list[Numbers] | Codes:
@@ -228,7 +238,10 @@ class Encoding:
             numeric = [factor for factor, _ in block.coding if factor not in block.levels]
             for column in made if self.formula.interacting.intersection(numeric) else ():
                 _require_finite(column, ":".join(numeric), table, outside=outside)
-        return Features(table.height, dense, sparse, len(self.names) - len(dense))
+        texts = self._relative_offsets if outside else self.formula.offsets
+        known = [x.floats() for text in texts for x in values[text] if isinstance(x, Numbers)]
+        offset = Numbers([np.sum(known, axis=0)]) if known else None
+        return Features(table.height, dense, sparse, len(self.names) - len(dense), offset)
 
     def payload(self) -> Payload:
         return {
@@ -260,7 +273,7 @@ class Encoding:
             raise InputError('a factor of the outside option must be "own" or "same"')
         states = {}
         for text, factor in formula.factors.items():
-            if factor.width > 1 if text in levels else factor.as_category:
+            if factor.width > 1 or factor.is_offset if text in levels else factor.as_category:
                 raise InputError(f"the encoding and the formula disagree on what {text} is")
             for node in factor.learned:
                 states[node.text] = float_array(payload["states"][node.text], node.text, ndim=1)

@@ -96,6 +96,8 @@ class Factor:
     """Whether it is written `C(...)`, which may give the reference level and the levels."""
     reference: Hashable = None
     levels: tuple[Hashable, ...] | None = None
+    is_offset: bool = False
+    """Whether it is written `offset(...)`, and so is added to the utility as it is."""
 
     @classmethod
     def lookup(cls, column: str) -> Factor:
@@ -141,6 +143,10 @@ class _Translator:
             named = {str(keyword.arg): keyword.value for keyword in node.keywords}
             coding = _bind("C", _coding, node.args[1:], named)
             node = node.args[0]
+        elif isinstance(node, ast.Call) and _name(node.func) == "offset":
+            if node.keywords or len(node.args) != 1:
+                raise InputError("offset() takes one unnamed argument")
+            coding, node = {"is_offset": True}, node.args[0]
         expression = self.translate(node, depth=int(bool(coding)))
         if not self.columns:
             raise InputError("it names no column")
@@ -190,6 +196,8 @@ class _Translator:
                 return self.translate(inner, depth + 1)
             case "Q", [ast.Constant(value=str() as column)], []:
                 return self.lookup(column)
+            case "offset", _, _:
+                raise InputError("offset() must be a term on its own")
             case _, [inner, *rest], keywords if name in TRANSFORMS:
                 values = [_literal(value) for value in rest]
                 named = {str(keyword.arg): _literal(keyword.value) for keyword in keywords}
@@ -203,7 +211,7 @@ class _Translator:
                 if keywords or len(arguments) != _ARITIES[function]:
                     raise InputError(f"{name}() takes {_ARITIES[function]} unnamed argument(s)")
                 return self.apply(function, arguments, depth)
-        allowed = ["C", "I", "Q", *TRANSFORMS, *(f"np.{known}" for known in _ARITIES)]
+        allowed = ["C", "I", "Q", "offset", *TRANSFORMS, *(f"np.{known}" for known in _ARITIES)]
         raise InputError(
             f"this is not a use of a safe transform ({', '.join(allowed)}). Compute it as a "
             "column of the log"

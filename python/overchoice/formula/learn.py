@@ -160,7 +160,8 @@ def _look(offers: Offers, formula: Formula, states: States) -> tuple[Tally, dict
     seen = {}
     for text, factor in formula.factors.items():
         bare = isinstance(factor.expression, Lookup) and offers.table.columns[factor.columns[0]]
-        look = _category if factor.as_category or isinstance(bare, Categories) else _number
+        is_category = factor.as_category or (isinstance(bare, Categories) and not factor.is_offset)
+        look = _category if is_category else _number
         seen[text] = look(offers, factor, states)
     for term in (term for term in formula.terms if len(term) > 1):
         _look_at_interaction(offers, [formula.factors[text] for text in term], states, seen)

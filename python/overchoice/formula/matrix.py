@@ -28,6 +28,8 @@ class Features:
     """None is a column of ones."""
     sparse: list[Entries]
     sparse_width: int
+    offset: Numbers | None = None
+    """What is added to each row's utility with no coefficient. It is not among the columns."""
 
     def take(self, rows: Ints) -> Features:
         """The rows at these increasing positions."""
@@ -36,7 +38,12 @@ class Features:
             [column and column.take(rows) for column in self.dense],
             [(at[rows], None if values is None else values[rows]) for at, values in self.sparse],
             self.sparse_width,
+            self.offset and self.offset.take(rows),
         )
+
+    def utilities(self, coefficients: Floats) -> Floats:
+        known = 0 if self.offset is None else self.offset.floats()
+        return np.asarray(self.matrix() @ coefficients + known)
 
     def matrix(self) -> csr_array:
         from scipy.sparse import csr_array

@@ -68,7 +68,10 @@ class Formula:
             for name, is_name in found.items():
                 if name not in factors:
                     factors[name] = (Factor.lookup if is_name else Factor.parse)(name)
-            terms.append(tuple(found))
+            if not any(factors[name].is_offset for name in found):
+                terms.append(tuple(found))
+            elif len(found) > 1:
+                raise InputError(f"offset() must be a term on its own, not in {':'.join(found)}")
         if not terms:
             raise InputError(f"the formula {text!r} has no terms")
         return cls(text, product_column, factors, tuple(sorted(terms, key=len)))
@@ -80,9 +83,15 @@ class Formula:
         return tuple(dict.fromkeys(names))
 
     @cached_property
+    def offsets(self) -> list[str]:
+        """The factors whose coefficient is held at 1. They are in none of `terms`."""
+        return [text for text, factor in self.factors.items() if factor.is_offset]
+
+    @cached_property
     def interacting(self) -> set[str]:
         """The factors that are in no term on their own."""
-        return self.factors.keys() - {term[0] for term in self.terms if len(term) == 1}
+        alone = (term[0] for term in self.terms if len(term) == 1)
+        return self.factors.keys() - {*alone, *self.offsets}
 
     @cached_property
     def required_columns(self) -> list[str]:
@@ -105,7 +114,9 @@ class Formula:
     def plain_columns(self) -> set[str]:
         """The columns that are factors as they stand."""
         bare = (f for f in self.factors.values() if isinstance(f.expression, Lookup))
-        return {factor.columns[0] for factor in bare if not factor.as_category}
+        return {
+            factor.columns[0] for factor in bare if not (factor.as_category or factor.is_offset)
+        }
 
     def codings(
         self, categorical: Collection[str], *, intercept: bool, steady: Collection[str] = ()

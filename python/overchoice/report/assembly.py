@@ -11,11 +11,10 @@ from typing import Any
 
 from overchoice import assessment, estimation
 from overchoice._labels import first_few
-from overchoice._messages import Mention, say
 from overchoice._storage import FilePath, write_atomic
 from overchoice.assessment.diagnosis import BASELINE, Diagnosis
 from overchoice.data import ChoiceLog, read_catalog, read_log
-from overchoice.data.columns import match_column
+from overchoice.data.columns import find_column, match_column
 from overchoice.decisions.arguments import expect, one_mask
 from overchoice.decisions.evaluation import Sales, evaluate
 from overchoice.errors import DataWarning, InputError, UnidentifiedError
@@ -90,8 +89,9 @@ def make_report(
         fit: The fit to recommend from. By default the verdict decides, so that no product is
             dropped for an overload that the log does not show: an MNL under "no_overload_seen",
             and otherwise a GMNL. Either has a never-buy share if that lowers its BIC.
-        catalog: The products to choose from, as `Fit.model` takes it, and `context` too.
-        prices: As for `optimize`, or the name of a column of the catalog.
+        catalog: The products to choose from, as `Fit.model` takes it, and `context` too. By default
+            those of the log, each at its latest or mean values, as a warning then says.
+        prices: As for `optimize`, or the name of a column of the catalog or, with none, of the log.
         current: Today's assortment, as labels or a mask. By default, the whole catalog.
         title: The heading of the page.
         simulated: Whether the page calls the log simulated; by default, if the log has a column
@@ -131,6 +131,8 @@ def make_report(
     announce("finding the best assortment")
     search |= {"threads": threads, "progress": False}
     with warnings.catch_warnings(record=True, action="always") as raised:
+        if catalog is None:
+            table, catalog = _from_log(visits, [fit, plain], prices, context)
         model = fit.model(catalog, context=context)
         values = model.price_vector(_prices(prices, table, visits.product_column, model))
         today = one_mask(
@@ -178,17 +180,31 @@ def _diagnosed(log: ChoiceLog, fitting: dict[str, Any]) -> tuple[Diagnosis, Fit]
         return diagnosis, diagnosis.fits.get(BASELINE) or estimation.fit(log, BASELINE, **fitting)
 
 
+def _from_log(
+    log: ChoiceLog, fits: list[Fit], prices: Any, context: Mapping[str, object] | None
+) -> tuple[Any, Any]:
+    """A catalog made of the log: one for the prices and one for the fits, if they need any."""
+    from overchoice.data.usual import usual_catalog
+    from overchoice.formula.terms import Formula
+
+    formulas = [Formula.parse(fit.formula, log.product_column) for fit in fits]
+    given = [log.product_column, *map(str, context if isinstance(context, Mapping) else ())]
+    wanted = [[name for name in f.columns if not match_column(given, name)] for f in formulas]
+    is_open = any(
+        {*names} - {*(fit.catalog or ())} for fit, names in zip(fits, wanted, strict=True)
+    )
+    columns = [name for names in wanted for name in names] if is_open else []
+    if isinstance(prices, str):
+        columns.append(find_column(log.to_frame().columns, prices, "prices"))
+    if not columns:
+        return None, None
+    table = usual_catalog(log, columns, {name for f in formulas for name in f.category_columns})
+    return table, table if is_open else None
+
+
 def _prices(prices: Any, catalog: Any, product: str, model: ChoiceModel) -> Any:
     if not isinstance(prices, str):
         return prices
-    if catalog is None:
-        raise InputError(
-            say(
-                "`prices` names a column, {!r}, so it needs {}",
-                prices,
-                Mention("catalog", "a catalog"),
-            )
-        )
     from overchoice.data.catalog import catalog_prices
 
     return catalog_prices(catalog, prices, product=product, products=model.products)

@@ -12,6 +12,7 @@ from typer import Option
 from overchoice import estimation
 from overchoice._arrays import one_of
 from overchoice.cli import console, options
+from overchoice.cli.economics import Economics
 from overchoice.cli.families import family_options, listed
 from overchoice.cli.groups import Group
 from overchoice.cli.options import (
@@ -26,7 +27,8 @@ from overchoice.cli.options import (
 from overchoice.cli.pictures import check_plot, draw
 from overchoice.cli.reading import LogSource
 from overchoice.errors import InputError
-from overchoice.registry import family_named
+from overchoice.estimation.covariance import KINDS
+from overchoice.registry import Family, family_named
 from overchoice.report.plots import MAX_TERMS, plot_coefficients
 
 EXAMPLES = (
@@ -73,6 +75,7 @@ def fit(
     json: Json = False,
     own: Annotated[Any, family_options],
     errors: Annotated[ErrorOptions, lambda: Group(f"For {_with_errors()}")],
+    economics: Annotated[Economics, Group("Beside the estimates")],
     seed: Annotated[
         int | None, Option(metavar="N", help="The seed of a chain's starting points.")
     ] = None,
@@ -84,13 +87,24 @@ def fit(
     """Fit a choice model to a log, and show its coefficients with their errors."""
     check_destination(output, source.log, source.catalog)
     check_plot(plot, output, source.log, source.catalog)
-    one_of(errors.kind or "hessian", "kind", ("hessian", "robust"))
+    one_of(errors.kind or "hessian", "kind", KINDS)
     if not family_named(model).has_errors and given(errors):
         raise InputError(f"--kind and --cluster are for {_with_errors()}; {model!r} has no errors")
+    for name in (name for name, value in given(economics).items() if value):
+        if not _offers(name, family_named(model)):
+            owners = listed(partial(_offers, name))
+            raise InputError(f"--{name.replace('_', '-')} is for {owners}, not for {model!r}")
+    log, reading = source.source, source.keywords()
+    if economics.elasticities is not None:
+        if scale.streaming or scale.scheduler:
+            raise InputError(
+                "--elasticities needs the log in memory, so it cannot be read in parts"
+            )
+        log, reading = source.read(formula), {}
     # Errors are computed on demand from the log, so the workers that hold it are needed throughout.
     with _client(scale.scheduler) as client, console.working(f"Fitting {model}"):
         result = estimation.fit(
-            source.source,
+            log,
             model,
             formula=formula,
             seed=seed,
@@ -98,7 +112,7 @@ def fit(
             client=client,
             **given(scale, but=["scheduler"]),
             **given(own),
-            **source.keywords(),
+            **reading,
         )
         if output is not None:
             result.save(output)
@@ -108,12 +122,18 @@ def fit(
             partial(plot_coefficients, result, **asked),
             rows=min(len(result.params), MAX_TERMS),
         )
+        sections = list(economics.sections(result, log, asked))
         if json:
             extra = {"std_errors": result.std_errors(**asked)} if asked else {}
+            extra |= {key: value for key, value, _ in sections}
             text = console.json_text(result.to_dict() | extra)
         else:
-            text = result.summary(**asked)
+            text = "\n\n".join([result.summary(**asked), *(text for _, _, text in sections)])
     (print if json else console.show)(text)
+
+
+def _offers(method: str, family: Family) -> bool:
+    return family.has_errors and hasattr(family.result, method)
 
 
 def _with_errors() -> str:

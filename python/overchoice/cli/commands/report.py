@@ -55,7 +55,7 @@ def report(
     log = source.read(formula or (saved.formula if saved else None))
     shelf = _shelf(log, source)
     keywords = search.keywords(shelf)
-    prices = shelf.prices(price)
+    prices = price if shelf.from_log and price is not None else shelf.prices(price)
     today = shelf.named(current, "--current") if current else None
     with console.working("Reporting") as news:
         found = make_report(

@@ -79,6 +79,8 @@ def fit_chain(
     form: Form
     if model == "feature_chain":
         encoding = Encoding.for_log(log, formula)
+        if offsets := encoding.formula.offsets:
+            raise InputError(f"{offsets[0]} is for the logits; give {model!r} its column as a term")
         limits.check_terms(len(encoding.names))
         offers = offer_features(encoding, log)
         usual = mean_features(offers, codes, np.repeat(weights, log.sizes))

@@ -42,7 +42,7 @@ def in_basis(features: Features, basis: Floats) -> Features:
     dense: list[Numbers | None] = [Numbers([column]) for column in mixed]
     if len(dense) == len(features.dense):
         return replace(features, dense=dense)
-    return Features(features.height, dense, [], 0)
+    return replace(features, dense=dense, sparse=[], sparse_width=0)
 
 
 def _blocks(features: Features) -> Iterator[tuple[Ints, Floats]]:

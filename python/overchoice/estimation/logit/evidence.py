@@ -74,7 +74,7 @@ def cluster_scores(
     from scipy.sparse import csr_array, hstack
 
     design = LogitDesign.of(Offers.of(log, encoding.formula), encoding, basis)
-    residuals, bounded = design.likelihood.residuals(parameters, threads)
+    residuals, bounded = design.likelihood.residuals(design.padded(parameters), threads)
     groups = np.repeat(clusters, log.sizes)
     scores = csr_array((count, len(encoding.names)))
     for start in range(0, len(groups), _SCORE_ROWS):
@@ -87,8 +87,8 @@ def cluster_scores(
 def _outside_utilities(offers: Offers, encoding: Encoding, coefficients: Floats) -> list[float]:
     if offers.outside is None:
         return [0, 0, math.inf, -math.inf]
-    utilities = encoding.outside_features(offers.outside).matrix() @ coefficients
+    utilities = encoding.outside_features(offers.outside).utilities(coefficients)
     weights = offers.visits.weights
     weights = np.ones(len(utilities)) if weights is None else weights[offers.outside_visits]
     extremes = utilities.min(initial=math.inf), utilities.max(initial=-math.inf)
-    return [weights.sum(), weights @ utilities, *extremes]
+    return [weights.sum(), float(weights @ utilities), *extremes]

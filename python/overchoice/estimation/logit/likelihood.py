@@ -52,13 +52,21 @@ class LogitDesign(Design):
             self, visits=replace(visits, weights=visits.weights * visits.sampling_weights)
         )
 
+    def without_offset(self) -> LogitDesign:
+        return replace(self, features=replace(self.features, offset=None))
+
+    def padded(self, parameters: Floats) -> Floats:
+        """As `likelihood` takes them: an offset is its first column, with a coefficient of 1."""
+        return parameters if self.features.offset is None else np.append(1.0, parameters)
+
     @cached_property
     def likelihood(self) -> logit.Likelihood:
+        dense = [*filter(None, [self.features.offset]), *self.features.dense]
         return logit.Likelihood(
             self.visits.offsets,
             self.visits.choices,
             self.visits.weights,
-            [[] if column is None else column.chunks for column in self.features.dense],
+            [[] if column is None else column.chunks for column in dense],
             self.features.sparse,
             self.features.sparse_width,
             self.can_leave,
@@ -70,8 +78,16 @@ class LogitDesign(Design):
 
     def sum(self, parameters: Floats, curvature: Curvature, threads: int) -> Sum:
         """Its span is that of log W, the weight on offer."""
-        value, gradient, second, least, most = self.likelihood.sum(parameters, curvature, threads)
+        value, gradient, second, least, most = self.likelihood.sum(
+            self.padded(parameters), curvature, threads
+        )
+        if self.features.offset is not None:
+            gradient, second = gradient[1:], second[1:, 1:]
         return Sum(value, gradient, second, (least, most))
+
+    def probabilities(self, parameters: Floats, threads: int) -> tuple[Floats, Floats]:
+        """Of each offer, and of no purchase in each visit."""
+        return self.likelihood.probabilities(self.padded(parameters), threads)
 
 
 def sampled(objective: Objective, buyers: float, others: float, threads: int) -> Objective:

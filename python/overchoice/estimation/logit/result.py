@@ -14,6 +14,7 @@ from overchoice._messages import say
 from overchoice._storage import Payload
 from overchoice.data.log import ChoiceLog
 from overchoice.errors import InputError, warn
+from overchoice.estimation.logit.elasticities import own_elasticities
 from overchoice.estimation.logit.evidence import Findings, OutsideUtility
 from overchoice.estimation.logit.likelihood import (
     NEVER_BUY,
@@ -22,6 +23,7 @@ from overchoice.estimation.logit.likelihood import (
     free_parameters,
     logit_layout,
 )
+from overchoice.estimation.logit.willingness import WillingnessToPay, price_term, willingness_to_pay
 from overchoice.estimation.result import Fit
 from overchoice.formula.catalog import KnownProducts, split_catalog
 from overchoice.formula.columns import Table
@@ -32,6 +34,7 @@ from overchoice.models.mnl import GeneralizedMNL, paper_alpha
 
 METHODS = ("joint", "alternating")
 
+_OVERFLOW = "the utilities overflow: this log's features dwarf those of the fit"
 _LARGEST_UTILITY = 680.0
 # With no outside option, the lightest product is given this utility, so that a customer all but
 # surely buys.
@@ -54,7 +57,8 @@ class LogitFit(Fit):
     """A fit of "mnl" or "gmnl". `params` has the formula's terms, "overload" and "never_buy".
 
     It holds on to its log, and computes errors from it when they are first asked for. A saved or
-    pickled fit keeps the Hessian and robust errors, but no log to cluster.
+    pickled fit keeps the Hessian and robust errors, with their covariances if it has at most 100
+    parameters, but no log to cluster.
 
     Attributes:
         method: "joint" or "alternating".
@@ -138,6 +142,40 @@ class LogitFit(Fit):
         return tuple(rounds)
 
     def predict(self, log: ChoiceLog) -> Floats:
+        log = self._comparable(log)
+        offers, leaving = self._design(log).probabilities(self._parameters, thread_count())
+        if not np.isfinite(offers.sum()):
+            raise InputError(_OVERFLOW)
+        return self._by_row(log, offers, leaving)
+
+    def elasticities(self, log: ChoiceLog, column: str) -> Floats:
+        """For each row of `log.to_frame()`, the percent by which its probability changes when its
+        own value of `column` rises by one percent. It is 0 on an unavailable row.
+        """
+        offers, outside = own_elasticities(
+            log := self._comparable(log),
+            column,
+            self._encoding,
+            self._parameters[self._layout.coefficients],
+            overload=self.overload,
+            never_buy=self.never_buy,
+        )
+        if not np.isfinite(offers.sum() + outside.sum()):
+            raise InputError(_OVERFLOW)
+        return log.by_row(offers, outside)
+
+    def willingness_to_pay(
+        self, price: str = "price", *, kind: str = "hessian", cluster: Any = None
+    ) -> WillingnessToPay:
+        """What one more unit of each term is worth, in units of the term `price`.
+
+        `kind` and `cluster` are as for `std_errors`.
+        """
+        term = price_term(self._encoding, price)
+        coefficients = {name: self._params[name] for name in self._encoding.names}
+        return willingness_to_pay(term, coefficients, self.covariance(kind, cluster))
+
+    def _comparable(self, log: object) -> ChoiceLog:
         log = self._checked(log)
         if self._encoding.has_outside_features and log.outside is None:
             raise InputError(
@@ -148,22 +186,15 @@ class LogitFit(Fit):
                     self.outside,
                 )
             )
-        offers, leaving = self._design(log).likelihood.probabilities(
-            self._parameters, thread_count()
-        )
-        if not np.isfinite(offers.sum()):
-            raise InputError("the utilities overflow: this log's features dwarf those of the fit")
-        return self._by_row(log, offers, leaving)
+        return log
 
     def _utilities(self, table: Table, parameters: Floats) -> Floats:
-        return np.asarray(
-            self._encoding.features(table).matrix() @ parameters[self._layout.coefficients]
-        )
+        return self._encoding.features(table).utilities(parameters[self._layout.coefficients])
 
     def _outside_utility(self, row: Table | None) -> float:
         if row is not None:
             features = self._encoding.outside_features(row)
-            return float((features.matrix() @ self._parameters[self._layout.coefficients])[0])
+            return float(features.utilities(self._parameters[self._layout.coefficients])[0])
         usual = self._findings.outside_utility
         if usual.varies:
             warn(
@@ -244,7 +275,7 @@ class LogitFit(Fit):
     def _offered_weights(self, log: ChoiceLog, threads: int) -> Floats:
         """Each visit's W, which is its odds of a purchase once γ and the share are set to zero."""
         plain = self._layout.vector(self._parameters[self._layout.coefficients])
-        offers, leaving = self._design(log).likelihood.probabilities(plain, threads)
+        offers, leaving = self._design(log).probabilities(plain, threads)
         visits = np.repeat(np.arange(log.n_visits), log.sizes)
         return np.asarray(np.bincount(visits, offers, log.n_visits) / leaving.clip(min=1e-150))
 

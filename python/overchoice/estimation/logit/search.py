@@ -129,7 +129,8 @@ class Estimator:
         self.sample = self._draw_sample(threads)
         units = None if self.sample is None else self._units(self.sample)
         if self.sample is None or units is None:
-            self.sample, units = None, self._units(objective)
+            self.sample = None
+            units = self._units(objective)
         else:
             # A faint ridge keeps a rare category that the sample never chose from running away.
             bought = self.sample.weight * tally.purchase_weight / tally.total_weight
@@ -154,6 +155,8 @@ class Estimator:
 
     def _units(self, objective: Objective) -> Units | None:
         """Whiten by the information at zero. A sample that lacks full rank gives None."""
+        if self.encoding.formula.offsets:  # A large one would leave no information at zero.
+            objective = replace(objective, parts=objective.parts.then(LogitDesign.without_offset))
         scales = _scales(self.encoding, objective.parts)
         zero, terms = self.layout.vector(), self.layout.coefficients
         information = -objective.penalized(zero).curvature[terms, terms] / objective.weight
@@ -168,7 +171,7 @@ class Estimator:
         sizes = np.sqrt(squares.clip(0))
         factor, column = checks.cholesky(information, sizes)
         if column is not None:
-            if objective is not self.whole:
+            if self.sample is not None:
                 return None
             raise checks.collinear(self.encoding, information, sizes, column)
         self.least_own_share = float(np.diag(factor).min()) ** 2
@@ -228,7 +231,11 @@ class Estimator:
     @cached_property
     def _rough_mnl(self) -> Maximum:
         size = self.tally.n_offers / (self.tally.n_purchases + self.tally.n_no_purchases)
-        return self._search(Free(), [self.level * math.log(self.odds / size) + 0.0])[0]
+        level = math.log(self.odds / size)
+        if self.encoding.formula.offsets:
+            span = (self.sample or self.whole).sum(self.layout.vector()).span
+            level = math.log(self.odds) - sum(span) / 2
+        return self._search(Free(), [self.level * level + 0.0])[0]
 
     @cached_property
     def mnl(self) -> Maximum:

@@ -1,0 +1,16 @@
+"""A number with its uncertainty."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value, its standard error and a 95% interval. `float(estimate)` is the value."""
+
+    value: float
+    std_error: float
+    low: float
+    high: float
+
+    def __float__(self) -> float:
+        return self.value
