@@ -53,3 +53,11 @@ def test_a_dated_log_gives_the_latest_of_what_holds_for_a_day(kind):
     found = usual(dated, ["price", "fare"], r"latest 'price' \(by 'day'\), and .* mean 'fare'")
     assert (found["price"], found["fare"]) == ([5, 7], [5.25, 3])
     assert usual(dated.with_columns(born="day"), ["price"], "mean")["price"] == [3.5, 8]
+
+
+def test_prices_written_as_text_are_averaged_as_numbers():
+    written = FRAME.with_columns(price=pl.format("${}.00", "price"))
+    assert usual(written, ["price"], "mean 'price'", price="price")["price"] == [3.5, 8]
+    unpriced = written.with_columns(pl.col("price").replace("$9.00", "ask"))
+    with pytest.raises(oc.InputError, match="must hold prices, but it has 'ask'"):
+        usual_catalog(oc.read_log(unpriced, available="stocked"), ["price"], price="price")

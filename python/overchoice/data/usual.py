@@ -7,10 +7,12 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import polars as pl
 
+from overchoice._arrays import Bools
 from overchoice._labels import first_few
 from overchoice.data.columns import find_column
 from overchoice.data.log import ChoiceLog
-from overchoice.errors import warn
+from overchoice.data.numbers import as_floats
+from overchoice.errors import InputError, warn
 
 _ISO_DAY = r"^\d{4}-\d\d-\d\d"
 _RULES = {
@@ -23,11 +25,16 @@ _RULES = {
 
 
 def usual_catalog(
-    log: ChoiceLog, columns: Sequence[str], categories: Collection[str] = ()
+    log: ChoiceLog,
+    columns: Sequence[str],
+    *,
+    categories: Collection[str] = (),
+    price: str | None = None,
 ) -> pl.DataFrame:
     """A row for each product that was offered, and one for the outside option.
 
-    A warning says what stands for a column that varies. `categories` hold numbers as labels.
+    A warning says what stands for a column that varies. `categories` hold numbers as labels,
+    and the column `price` may hold them as text.
     """
     table, product = log.to_frame(), log.product_column
     visits = log.visits_of_rows()
@@ -47,7 +54,8 @@ def usual_catalog(
     for asked in columns:
         if (name := find_column(table.columns, asked)) in found:
             continue
-        values = table[name].fill_nan(None) if table[name].dtype.is_float() else table[name]
+        values = _as_prices(table[name], is_shown) if name == price else table[name]
+        values = values.fill_nan(None) if values.dtype.is_float() else values
         is_number = values.dtype.is_numeric() or values.dtype == pl.Boolean
         filled = rows.with_columns(value=values).filter(is_shown).drop_nulls("value")
         rule, usual = _usual(filled, is_number=is_number and asked not in categories)
@@ -61,6 +69,16 @@ def usual_catalog(
         ]
         warn(f"there is no catalog, so the log gives {', and '.join(said)}")
     return pl.DataFrame(found)
+
+
+def _as_prices(column: pl.Series, is_shown: Bools) -> pl.Series:
+    if column.dtype.is_numeric():
+        return column
+    prices = as_floats(column).fill_nan(None)
+    if len(odd := column.filter(prices.is_null() & pl.Series(is_shown)).drop_nulls()):
+        examples = first_few(odd.unique(maintain_order=True))
+        raise InputError(f"column {column.name!r} must hold prices, but it has {examples}")
+    return prices
 
 
 def _clock(table: pl.DataFrame, visits: pl.Series) -> pl.Series | None:

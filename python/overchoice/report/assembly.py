@@ -194,11 +194,13 @@ def _from_log(
         {*names} - {*(fit.catalog or ())} for fit, names in zip(fits, wanted, strict=True)
     )
     columns = [name for names in wanted for name in names] if is_open else []
+    price = None
     if isinstance(prices, str):
-        columns.append(find_column(log.to_frame().columns, prices, "prices"))
+        columns.append(price := find_column(log.to_frame().columns, prices, "prices"))
     if not columns:
         return None, None
-    table = usual_catalog(log, columns, {name for f in formulas for name in f.category_columns})
+    categories = {name for f in formulas for name in f.category_columns}
+    table = usual_catalog(log, columns, categories=categories, price=price)
     return table, table if is_open else None
 
 

@@ -109,6 +109,7 @@ def test_a_jump_in_the_formula_is_no_slope():
 def test_elasticities_are_for_a_products_own_numbers():
     log = oc.read_log(TRIPS, available="has")
     fit = oc.fit(log, "mnl", formula="product + cost + product:income")
+    assert fit.elasticities(log.take([]), "cost").shape == (0,)
     for column in ("product", "wait", 3):
         with pytest.raises(oc.InputError, match="it has 'cost', 'income'"):
             fit.elasticities(log, column)

@@ -80,7 +80,7 @@ def _warn_if_it_describes_visits(offers: Offers, name: str) -> None:
         raise InputError(f"an elasticity is for numbers, but column {name!r} has labels")
     values = column.whole()
     if (
-        visits.sizes.max() > 1
+        visits.sizes.max(initial=0) > 1
         and (values == values[visits.offsets[:-1].repeat(visits.sizes)]).all()
     ):
         warn(
