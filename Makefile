@@ -7,6 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile
 INSTALL := $(PIP) --no-build-isolation -C build-dir=build/python
 # Many tests start a Python of their own, which without a cache compiles every import anew.
 PYTEST := env -u PYTHONDONTWRITEBYTECODE OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q
+ON_ALL_CORES := --numprocesses=auto --dist=worksteal
 JOBS := $(shell getconf _NPROCESSORS_ONLN)
 CONFIGURE := $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DPython_EXECUTABLE=$(BIN)/python \
 	-DOVERCHOICE_TESTS=ON
@@ -25,14 +26,14 @@ install: .venv/build.done
 # One build of the core serves the package and ctest.
 test: install-with-tests
 	$(BIN)/ctest --test-dir build/python --parallel $(JOBS) --output-on-failure --no-tests=error
-	$(PYTEST) --numprocesses=auto
+	$(PYTEST) $(ON_ALL_CORES)
 
 install-with-tests: .venv/build.done .venv/test.done .venv/ctest.done
 	@echo "Compiling overchoice and its C++ tests; the first time takes a few minutes."
 	$(INSTALL) -C cmake.define.OVERCHOICE_TESTS=ON ".[plot]"
 
 pytest: .venv/test.done install
-	$(PYTEST) --numprocesses=auto
+	$(PYTEST) $(ON_ALL_CORES)
 
 # The full-size versions of the seeded studies that `make test` samples.
 studies: .venv/test.done install
@@ -44,7 +45,7 @@ floors: .venv/pip.done
 	sed -n '/^dependencies/,/^.project.scripts/p' pyproject.toml \
 		| grep -oE '[a-z0-9.]+(\[[a-z]+\])?>=[0-9.]+' | sed 's/\[.*\]//; s/>=/==/' > build/floors.txt
 	$(BIN)/python -m pip --python build/floors install --quiet -c build/floors.txt --group test ".[plot,dask]"
-	OPENBLAS_NUM_THREADS=1 build/floors/bin/pytest -q --numprocesses=auto
+	OPENBLAS_NUM_THREADS=1 build/floors/bin/pytest -q $(ON_ALL_CORES)
 
 # mypy reads the types of the package's dependencies, which come with it.
 lint: .venv/dev.done install

@@ -1,4 +1,5 @@
 import gc
+import sys
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,11 @@ def real_data():
     if not REAL_DATA.is_dir():
         pytest.skip("the real data sets are not in ../shared/data")
     return REAL_DATA
+
+
+@pytest.fixture
+def no_charts(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
 
 
 def pytest_collection_finish():

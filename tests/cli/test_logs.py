@@ -159,7 +159,7 @@ def test_report_recommends_what_optimize_does(run):
     )
 
 
-def test_report_takes_prices_from_a_log_that_fixes_them(run):
+def test_report_takes_prices_from_the_log(run, no_charts):
     best = run("optimize fit.json --catalog catalog.csv --price price --json").json
     found = run("report visits.csv --fit fit.json --price price --json -o page.html").json
     assert found["assortment"]["revenue"] == pytest.approx(best["revenue"])
@@ -174,7 +174,7 @@ def test_report_takes_prices_from_a_log_that_fixes_them(run):
     assert "--price" in run("report visits.csv --fit fit.json --price profit").err
 
 
-def test_report_on_trips_whose_fares_vary(run, real_data):
+def test_report_on_trips_whose_fares_vary(run, real_data, no_charts):
     roles = "--visit case --product alt --chosen choice --outside car"
     line = f"report {roles} --formula 'alt + cost + ivt + freq' --price cost --json"
     trips = real_data / "mode_canada.csv"

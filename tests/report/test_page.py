@@ -1,7 +1,6 @@
 import base64
 import functools
 import json
-import sys
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -37,11 +36,6 @@ def each_log_is_diagnosed_once():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("overchoice.assessment.diagnose", functools.cache(oc.diagnose))
         yield
-
-
-@pytest.fixture
-def no_charts(monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib", None)
 
 
 @pytest.fixture(scope="module")
