@@ -17,11 +17,19 @@ auto copy_of(std::vector<T> ChoiceTally::* member) {
 
 ChoiceTally make_tally(Index n_items, const Array<std::int64_t>& offsets,
                        const Array<std::int32_t>& offered, const Array<std::int32_t>& choices,
-                       const Array<double>& weights, const py::object& forced) {
+                       const Array<double>& weights, const py::object& forced,
+                       const py::object& shares) {
   const auto marks = forced.is_none() ? std::vector<std::uint8_t>()
                                       : to_vector(forced.cast<Array<std::uint8_t>>());
-  return {n_items, to_vector(offsets), to_vector(offered), to_vector(choices), to_vector(weights),
-          marks};
+  const auto split =
+      shares.is_none() ? std::vector<double>() : to_vector(shares.cast<Array<double>>());
+  return {n_items,
+          to_vector(offsets),
+          to_vector(offered),
+          to_vector(choices),
+          to_vector(weights),
+          marks,
+          split};
 }
 
 FeatureItems make_items(Index n_products, const Matrix& features,
@@ -53,7 +61,7 @@ ChainLikelihood feature(const ChoiceTally& tally, const FeatureItems& items,
 const Submodule kChainLikelihood("chain_likelihood", [](py::module_& module) {
   py::class_<ChoiceTally>(module, "Tally")
       .def(py::init(&make_tally), "n_items"_a, "offsets"_a, "offered"_a, "choices"_a, "weights"_a,
-           "forced"_a = py::none())
+           "forced"_a = py::none(), "shares"_a = py::none())
       .def_readonly("n_items", &ChoiceTally::n_items)
       .def_property_readonly("n_assortments", &ChoiceTally::n_assortments)
       .def_property_readonly("offsets", copy_of(&ChoiceTally::offsets))

@@ -14,7 +14,16 @@ from overchoice.assessment import (
     diagnose,
 )
 from overchoice.data import ChoiceLog, read_catalog, read_log
-from overchoice.decisions import Change, Evaluation, Sales, Substitution, evaluate, substitution
+from overchoice.decisions import (
+    ByMarketShare,
+    Change,
+    Evaluation,
+    Sales,
+    Substitution,
+    by_market_share,
+    evaluate,
+    substitution,
+)
 from overchoice.errors import (
     ConvergenceWarning,
     DataWarning,
@@ -55,6 +64,7 @@ from overchoice.report import (
 
 __all__ = [
     "Assortment",
+    "ByMarketShare",
     "CalibrationCurve",
     "Change",
     "ChoiceLog",
@@ -88,6 +98,7 @@ __all__ = [
     "Substitution",
     "WillingnessToPay",
     "__version__",
+    "by_market_share",
     "compare",
     "diagnose",
     "evaluate",

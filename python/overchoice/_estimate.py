@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+Z95 = 1.959963984540054
+
 
 @dataclass(frozen=True)
 class Estimate:

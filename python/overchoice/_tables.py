@@ -7,6 +7,8 @@ from html import escape
 
 Rows = Sequence[Sequence[str]]
 
+SHOWN_ROWS = 60
+
 
 def label_text(label: object) -> str:
     """A label with its control characters spelled out, so that it cannot drive a terminal."""

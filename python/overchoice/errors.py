@@ -46,12 +46,34 @@ class UnidentifiedError(InputError):
         terms: The terms, products or levels at fault.
     """
 
+    _link = ", or"
+
     def __init__(self, fault: str, terms: Sequence[Hashable], penalty: str = "ridge") -> None:
-        super().__init__(say("{}, or pass a small {}, such as `{}=1`", fault, penalty, penalty))
+        mend = say("pass a small {}, such as `{}=1`", penalty, penalty)
+        if penalty == "shrink":
+            mend = say("pool the constants with `shrink=True`")
+        super().__init__(say("{}{} {}", fault, self._link, mend))
         self.fault, self.terms, self._penalty = fault, tuple(terms), penalty
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.fault, self.terms, self._penalty)
+
+
+class RareLevelError(UnidentifiedError):
+    """Some products, or levels of a category, were never or always chosen."""
+
+    _link = ". Leave these out of the log, or"
+
+    def __init__(self, fault: str, terms: Sequence[Hashable], penalty: str = "shrink") -> None:
+        super().__init__(fault, terms, penalty)
+
+
+class UnseenError(InputError):
+    """A fit is asked about a product, or a level of a category, that its log did not have."""
+
+
+class BlankError(InputError):
+    """A term of the formula has no value on some rows."""
 
 
 class OverchoiceWarning(_Worded, UserWarning):

@@ -14,15 +14,23 @@ from overchoice.optimization.solvers.low_rank import LowRankSolver
 from overchoice.optimization.solvers.rank_one import RankOneSolver
 from overchoice.registry import Family, FitOption
 
+SHRINK_HELP = "Pool the constants. By default only if a product was never, or always, chosen."
+MISSING_HELP = "What to do about blank features: refuse, indicator or drop."
+
+_SHRINK = FitOption("shrink", bool, SHRINK_HELP, negatable=True)
+_MISSING = FitOption("missing", str, MISSING_HELP)
 _LOGIT_OPTIONS = (
+    _SHRINK,
+    _MISSING,
     FitOption("never_buy", bool, "Also fit a share of customers who never buy."),
-    FitOption("ridge", float, "Shrink the coefficients, as a product never chosen needs."),
+    FitOption("ridge", float, "Pull all coefficients toward zero."),
 )
 _METHOD = FitOption("method", str, "joint, or the paper's slower alternating.")
 _CHAIN_OPTIONS = (
     FitOption("alpha", float, "Hold alpha here; 0 is the classical chain."),
     FitOption("penalty", float, "Shrink toward the simpler model."),
     FitOption("starts", int, "The starting points to try."),
+    _SHRINK,
 )
 _RANK = FitOption("rank", int, "The rank of the transitions.")
 
@@ -80,6 +88,7 @@ BUILT_IN = (
         title="Markov chain on features",
         description="a Markov chain on product features",
         fit=partial(_fit_chain, model="feature_chain"),
+        options=(*_CHAIN_OPTIONS, _MISSING),
         takes_formula=True,
         result=FeatureChainFit,
     ),

@@ -18,6 +18,8 @@ class FitOption:
     kind: type
     """`bool`, `int`, `float` or `str`."""
     help: str
+    negatable: bool = False
+    """For a `bool` whose default is neither True nor False."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,8 +18,9 @@ def known_predictions(rng, visits=400):
     """Simulated outcomes, and predictions of them that have many ties."""
     shares = rng.choice([0.05, 0.1, 0.2, 0.3], (visits, 3))
     taken = (shares.cumsum(axis=1) <= rng.random((visits, 1))).sum(axis=1)
-    chosen = (np.arange(3) == taken[:, None]).ravel()
-    return Outcomes(np.repeat(np.arange(visits), 3), chosen, np.ones(visits), None), shares.ravel()
+    owners, ones = np.arange(visits), np.ones(visits)
+    picks = np.where(taken < 3, 3 * owners + taken, -1)
+    return Outcomes(owners.repeat(3), owners, picks, ones, ones, None, visits), shares.ravel()
 
 
 def measures(outcomes, predicted):
@@ -29,7 +30,7 @@ def measures(outcomes, predicted):
 
 def test_scores_match_plain_formulas():
     outcomes, predicted = known_predictions(np.random.default_rng(0))
-    chosen, rows = outcomes.chosen, predicted.reshape(-1, 3)
+    chosen, rows = np.isin(np.arange(len(predicted)), outcomes.picks), predicted.reshape(-1, 3)
     left = ~chosen.reshape(-1, 3).any(axis=1)
     levels = np.unique(predicted)
     expected = [
@@ -91,8 +92,8 @@ def test_clusters_stay_whole_and_widen_the_errors(log):
         compare(copies, ["mnl"], formula="x", cluster=c)["mnl"] for c in (None, "customer")
     )
     assert whole.auc.std_error == pytest.approx(2 * loose.auc.std_error, rel=0.05)
-    with pytest.raises(oc.InputError, match="unseen at fit time"):
-        compare(log, ["mnl"], formula="x + C(customer)", cluster="customer")
+    with pytest.raises(oc.InputError, match=r"fold 1.*never chosen"):
+        compare(log, ["mnl"], formula="x + C(customer)", cluster="customer", shrink=False)
 
 
 def test_counted_visits_are_shared_among_the_folds():

@@ -44,7 +44,7 @@ def test_help_has_examples_that_use_real_options(run, command, examples):
     [
         (oc.read_log, "fit diagnose compare report", "source"),
         (oc.read_catalog, "optimize evaluate simulate", "source"),
-        (oc.fit, "fit", "log client reading"),
+        (oc.fit, "fit", "log client progress reading"),
         (diagnose, "diagnose", "log"),
         (compare, "compare", "log progress"),
         (oc.optimize, "optimize report", "model constraints progress"),

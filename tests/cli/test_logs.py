@@ -10,6 +10,7 @@ import pytest
 
 import overchoice as oc
 from overchoice.assessment import compare, diagnose
+from tests.estimation.logs import shop
 
 FORMULA = "price + rating"
 FIT = f"fit visits.csv --formula '{FORMULA}'"
@@ -231,3 +232,29 @@ def test_without_matplotlib(run, monkeypatch):
     assert written.status == 0
     assert "no charts" in written.err
     assert "no charts" in Path("report.html").read_text(encoding="utf-8")
+
+
+def test_a_log_with_blanks_several_clicks_and_a_product_nobody_bought(run, no_charts):
+    frame = shop(800).with_columns(
+        chosen=((pl.col("chosen") == 1) | (pl.col("price") < 1.1)) & (pl.col("product") != "p0"),
+        price=pl.when(pl.int_range(pl.len()) % 50 > 0).then("price"),
+    )
+    frame.write_csv("shop.csv")
+    log = "shop.csv --formula 'product + price' --multiple-choices split --missing indicator"
+    outcome = run(f"fit {log} --json -o shop.json")
+    assert "pooled" in outcome.err
+    assert {"missing(price)", "product[(unseen)]"} <= outcome.json["params"].keys()
+    assert "--shrink" in run(f"fit {log} --no-shrink").err
+    assert "each product's mean 'price'" in run("optimize shop.json --price price").err
+    for command in ("diagnose", "compare --folds 2", "report --price price"):
+        assert run(f"{command} {log} --shrink --json").json
+
+
+def test_sales_alone_and_a_table_of_sizes(run):
+    Path("sales.csv").write_text("week,product,sold\n1,a,50\n1,b,30\n2,a,58\n")
+    run("fit sales.csv --visit week --count sold --market-share 0.4 --model mnl -o sales.json")
+    assert "Overload cannot be seen" in run("optimize sales.json").out
+    assert len(run("optimize sales.json --json").json["by_market_share"]["cases"]) == 5
+    Path("jams.csv").write_text("jams,stopped,bought\n6,104,31\n24,145,4\n")
+    found = run("diagnose jams.csv --size jams --weight stopped --count bought --json").json
+    assert found["by_size"]["size"] == [6, 24]

@@ -127,7 +127,7 @@ def test_an_extrapolation_is_a_warning_that_names_options(run):
     run("fit few.csv --model mnl --formula rating -o few.json")
     outcome = run("optimize few.json --json")
     assert len(outcome.json["products"]) == 30
-    assert outcome.err.startswith("Warning: ")
+    assert "Warning: the best assortment" in outcome.err
     assert "--max-products" in outcome.err
     assert "extrapolation" in run("evaluate few.json").err
 

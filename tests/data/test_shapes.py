@@ -171,12 +171,6 @@ def test_problems_of_counts():
         oc.read_log(table, count="sold", weight="n")
 
 
-def test_counts_that_would_not_fit_are_refused():
-    table = {"visit": [1] * 15_000, "product": range(15_000), "sold": [1] * 15_000}
-    with pytest.raises(oc.InputError, match="225,000,000 rows"):
-        oc.read_log(table, count="sold")
-
-
 def test_a_log_joined_to_a_catalog(file_of):
     catalog = file_of("Product;Price;size\n8;2,5;L\n7;€1,5;S\n9;3;M\n", "catalog.csv")
     table = {

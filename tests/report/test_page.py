@@ -147,7 +147,7 @@ def never_chosen():
 @pytest.mark.filterwarnings("ignore::overchoice.ExtrapolationWarning")
 @pytest.mark.parametrize(
     ("name", "options", "ridge"),
-    [("mnl", {"ridge": 3}, 3), ("chain", {"penalty": 1, "alpha": 0}, 1)],
+    [("mnl", {"ridge": 3}, 3), ("chain", {"penalty": 1, "alpha": 0}, 0)],
 )
 def test_the_penalty_of_a_given_fit_carries_over(name, options, ridge):
     log = never_chosen()

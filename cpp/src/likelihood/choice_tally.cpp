@@ -20,7 +20,7 @@ ChoiceTally::ChoiceTally(Index n_items, const std::vector<std::int64_t>& visit_o
                          const std::vector<std::int32_t>& offered,
                          const std::vector<std::int32_t>& choices,
                          const std::vector<double>& weights,
-                         const std::vector<std::uint8_t>& forced)
+                         const std::vector<std::uint8_t>& forced, const std::vector<double>& shares)
     : n_items(n_items), offsets{0}, offer_slots(offered.size()), visit_assortments(choices.size()) {
   require(visit_offsets.size() == choices.size() + 1 && visit_offsets.front() == 0 &&
               visit_offsets.back() == static_cast<std::int64_t>(offered.size()) &&
@@ -28,6 +28,7 @@ ChoiceTally::ChoiceTally(Index n_items, const std::vector<std::int64_t>& visit_o
           "offsets must rise from 0 to the number of offers, one step a visit");
   require(weights.empty() || weights.size() == choices.size(), "there must be one weight a visit");
   require(forced.empty() || forced.size() == choices.size(), "forced must have one mark a visit");
+  require(shares.empty() || shares.size() == offered.size(), "there must be one share an offer");
 
   std::unordered_map<std::vector<std::int32_t>, std::int64_t, HashItems> known;
   std::vector<std::int32_t> sorted;
@@ -53,10 +54,14 @@ ChoiceTally::ChoiceTally(Index n_items, const std::vector<std::int64_t>& visit_o
       const auto place = std::lower_bound(sorted.begin(), sorted.end(), offered[i]);
       offer_slots[i] = offsets[assortment] + (place - sorted.begin());
     }
-    double& count =
-        choices[t] < 0 ? no_purchases[assortment] : purchases[offer_slots[first + choices[t]]];
     const double weight = weights.empty() ? 1.0 : weights[t];
-    count += weight;
+    if (choices[t] < 0) {
+      no_purchases[assortment] += weight;
+    } else if (shares.empty()) {
+      purchases[offer_slots[first + choices[t]]] += weight;
+    } else {
+      for (std::int64_t i = first; i < last; ++i) purchases[offer_slots[i]] += weight * shares[i];
+    }
     if (!forced.empty() && forced[t] != 0 && choices[t] >= 0)
       forced_purchases[assortment] += weight;
   }

@@ -62,15 +62,17 @@ class ColumnReader {
 /// One thread's scratch space. It must be given its blocks in increasing order.
 class Worker {
  public:
-  Worker(const LogitData& data, const VectorView& parameters, Curvature curvature, Index most_rows)
+  /// `side` is that of the curvature if it is square, and else 0.
+  Worker(const LogitData& data, const VectorView& parameters, Curvature curvature,
+         const double* direction, Index side, Index most_rows)
       : data_(data),
         dense_(data.dense.size()),
         upcoming_(data.dense.size()),
         columns_(data.sparse.size()),
         values_(data.sparse.size()),
-        sums_(parameters.size()),
-        touched_(parameters.size()),
-        seen_(parameters.size()) {
+        sums_(side),
+        touched_(side),
+        seen_(side) {
     for (const DenseColumn& column : data.dense) readers_.emplace_back(column, most_rows);
     block_.dense_count = Index(dense_.size());
     block_.dense = dense_.data();
@@ -82,9 +84,10 @@ class Worker {
     block_.parameters = parameters.data();
     block_.can_leave = data.can_leave;
     block_.score_products = curvature == Curvature::kScoreProducts;
+    block_.outline = curvature == Curvature::kOutline;
+    block_.direction = direction;
 
-    const Index copies =
-        curvature == Curvature::kNone ? 0 : round_up(block_.dense_count, LogitBlock::kTile);
+    const Index copies = side == 0 ? 0 : round_up(block_.dense_count, LogitBlock::kTile);
     block_.row_stride = round_up(most_rows + LogitBlock::kSlack, kLine);
     block_.visit_stride = round_up(kBlockVisits + LogitBlock::kSlack, kLine);
     const Index by_row = (LogitBlock::kRowArrays + copies) * block_.row_stride;
@@ -107,6 +110,7 @@ class Worker {
     block_.choices = data_.choices + first;
     block_.weights = offset_or_null(data_.weights, first);
     block_.forced = offset_or_null(data_.forced, first);
+    block_.shares = offset_or_null(data_.shares, row);
     for (std::size_t k = 0; k < readers_.size(); ++k) {
       readers_[k].read(row, block_.rows, dense_[k], upcoming_[k]);
     }
@@ -154,6 +158,15 @@ void check_columns(const LogitData& data, Index offers) {
   }
 }
 
+/// As many as keep the adding up of their own sums cheap beside the pass.
+Index task_count(Index blocks, Index offers, Index size, Index columns, bool is_square) {
+  Index most = std::clamp<Index>(kCurvatureEntries / (size * size), 1, kMaxTasks);
+  for (Index more = 2; !is_square && more <= kMaxTasks; more *= 2) {
+    if (more * size * (columns + 1) <= offers) most = std::max(most, more);
+  }
+  return std::clamp<Index>(blocks / kBlocksPerTask, 1, most);
+}
+
 }  // namespace
 
 LogitLikelihood::LogitLikelihood(LogitData data) : data_(std::move(data)), blocks_{0} {
@@ -174,20 +187,39 @@ LogitLikelihood::LogitLikelihood(LogitData data) : data_(std::move(data)), block
 
 LogitSum LogitLikelihood::evaluate(const VectorView& parameters, Curvature curvature,
                                    Executor& executor, const LogitDetail& detail) const {
-  const Index size = this->parameters(), side = curvature == Curvature::kNone ? 0 : size;
+  return pass(parameters, curvature, nullptr, executor, detail);
+}
+
+Vector LogitLikelihood::multiply(const VectorView& parameters, Curvature curvature,
+                                 const VectorView& direction, Executor& executor) const {
+  require(curvature == Curvature::kHessian || curvature == Curvature::kScoreProducts,
+          "only the Hessian and the score products can be multiplied");
+  require(direction.size() == parameters.size(), "a direction must have one entry a parameter");
+  return pass(parameters, curvature, direction.data(), executor, {}).curvature.col(0);
+}
+
+LogitSum LogitLikelihood::pass(const VectorView& parameters, Curvature curvature,
+                               const double* direction, Executor& executor,
+                               const LogitDetail& detail) const {
+  const Index size = this->parameters(), height = curvature == Curvature::kNone ? 0 : size;
+  const bool is_outline = curvature == Curvature::kOutline;
+  const Index side = is_outline || direction != nullptr ? 0 : height;
+  const Index columns = is_outline ? Index(data_.dense.size()) + 1 : direction ? 1 : side;
   require(parameters.size() == size, "there must be one parameter a column, and two more");
-  require(detail.shape_scores == nullptr || curvature != Curvature::kHessian,
+  require(detail.shape_scores == nullptr || curvature == Curvature::kNone ||
+              curvature == Curvature::kScoreProducts,
           "the scores and the Hessian take a pass each");
   const Index blocks = Index(blocks_.size()) - 1;
-  const Index most_tasks = std::clamp<Index>(kCurvatureEntries / (size * size), 1, kMaxTasks);
-  const Index tasks = std::clamp<Index>(blocks / kBlocksPerTask, 1, most_tasks);
+  const Index tasks = task_count(blocks, offers(), size, columns, side > 0);
 
   std::vector<LogitSum> sums(tasks);
   std::vector<std::unique_ptr<Worker>> workers(executor.threads());
   executor.for_each(tasks, [&](Index task, int thread) {
     std::unique_ptr<Worker>& worker = workers[thread];
-    if (!worker) worker = std::make_unique<Worker>(data_, parameters, curvature, block_rows_);
-    LogitSum sum{0, Vector::Zero(size), Matrix::Zero(side, side)};
+    if (!worker) {
+      worker = std::make_unique<Worker>(data_, parameters, curvature, direction, side, block_rows_);
+    }
+    LogitSum sum{0, Vector::Zero(direction ? 0 : size), Matrix::Zero(height, columns)};
     for (Index b = blocks * task / tasks; b < blocks * (task + 1) / tasks; ++b) {
       worker->add(blocks_[b], blocks_[b + 1], detail, sum);
       if (b % kBlocksPerTask == 0) executor.checkpoint();

@@ -51,13 +51,19 @@ class Pass {
   }
 
   void run() {
-    find_utilities();
+    combine_columns(b_.parameters, utility_);
     weigh_offers();
     sum_weights();
     score_visits();
+    if (b_.direction != nullptr) {
+      add_product();
+      return;
+    }
     add_gradient();
     write_detail();
-    if (b_.curvature != nullptr) add_curvature();
+    if (b_.curvature == nullptr) return;
+    b_.outline ? add_outline() : add_curvature();
+    widen_span();
   }
 
  private:
@@ -75,8 +81,12 @@ class Pass {
     for (Index s = 0; s < b_.sparse_count; ++s) {
       const std::int32_t* columns = b_.sparse_columns[s];
       const double* values = b_.sparse_values[s];
-      for (Index i = first; i < last; ++i) {
-        if (columns[i] >= 0) use(i, b_.dense_count + columns[i], values ? values[i] : 1.0);
+      const Index dense = b_.dense_count;
+      for (Index i = first; values == nullptr && i < last; ++i) {
+        if (columns[i] >= 0) use(i, dense + columns[i], 1.0);
+      }
+      for (Index i = first; values != nullptr && i < last; ++i) {
+        if (columns[i] >= 0) use(i, dense + columns[i], values[i]);
       }
     }
   }
@@ -91,19 +101,27 @@ class Pass {
     for (; i < count; i += kLanes) use(first + i, load(ones_for(count - i)));
   }
 
-  /// rows[i] = scale[t] * weight[i] for each row i of each visit t.
+  double visit_dot(Index t, const double* one, const double* other) const {
+    return (ConstColumn(one + begin(t), size(t)) * ConstColumn(other + begin(t), size(t))).sum();
+  }
+
   void scale_by_visit(const double* scale, double* rows) const {
+    spread_by_visit(scale, weight_, rows);
+  }
+
+  /// rows[i] = scale[t] * of[i] for each row i of each visit t.
+  void spread_by_visit(const double* scale, const double* of, double* rows) const {
     for (Index t = 0; t < b_.visits; ++t) {
       // What runs past the visit is overwritten by the next one.
       const Index first = begin(t), last = first + larger(span_, size(t));
       const double factor = scale[t];
-      for (Index i = first; i < last; i += kLanes) store(rows + i, factor * load(weight_ + i));
+      for (Index i = first; i < last; i += kLanes) store(rows + i, factor * load(of + i));
     }
   }
 
-  void find_utilities() {
+  /// Each row's features times `beta`.
+  void combine_columns(const double* beta, double* out) const {
     const Index rows = b_.rows, count = b_.dense_count;
-    const double* beta = b_.parameters;
     Index i = 0;
     for (; i + kStride <= rows; i += kStride) {
       Pack sum[4] = {Pack::Zero(), Pack::Zero(), Pack::Zero(), Pack::Zero()};
@@ -111,16 +129,15 @@ class Pass {
         const double* x = b_.dense[k] + i;
         for (Index j = 0; j < 4; ++j) sum[j] += beta[k] * load(x + j * kLanes);
       }
-      for (Index j = 0; j < 4; ++j) store(utility_ + i + j * kLanes, sum[j]);
+      for (Index j = 0; j < 4; ++j) store(out + i + j * kLanes, sum[j]);
     }
     for (; i < rows; ++i) {
       double sum = 0;
       for (Index k = 0; k < count; ++k) sum += beta[k] * b_.dense[k][i];
-      utility_[i] = sum;
+      out[i] = sum;
     }
-    for (Index past = 0; past < kStride; past += kLanes)
-      store(utility_ + rows + past, Pack::Zero());
-    for_sparse(0, rows, [&](Index row, Index k, double x) { utility_[row] += beta[k] * x; });
+    for (Index past = 0; past < kStride; past += kLanes) store(out + rows + past, Pack::Zero());
+    for_sparse(0, rows, [&](Index row, Index k, double x) { out[row] += beta[k] * x; });
   }
 
   /// Takes each visit's largest utility out of its utilities, and floors what is left.
@@ -138,6 +155,9 @@ class Pass {
     shifted_ = largest.maxCoeff() > kPlainUtility;
     for (Index t = 0; t < b_.visits; ++t) {
       chosen_utility_[t] = utility_[begin(t) + larger(b_.choices[t], 0)];
+    }
+    for (Index t = 0; b_.shares != nullptr && t < b_.visits; ++t) {
+      chosen_utility_[t] = visit_dot(t, b_.shares, utility_);
     }
     if (shifted_) shift_utilities();
     for (Index i = 0; i < b_.rows; i += kStride) {
@@ -223,19 +243,31 @@ class Pass {
       }
     }
     *b_.value += value.sum();
+    for (Index k = 0; k < 3; ++k) corner_[k] = corner[k].sum();
+    if (b_.direction != nullptr) return;
     b_.gradient[at_overload] += by_overload.sum();
     b_.gradient[at_share] += by_share.sum();
-    if (b_.curvature == nullptr) return;
-    curvature(at_overload, at_overload) += corner[0].sum();
-    curvature(at_share, at_overload) += corner[1].sum();
-    curvature(at_share, at_share) += corner[2].sum();
+  }
+
+  /// Adds to `rows` how many bought each offer.
+  void add_purchases(double* rows) const {
+    for (Index t = 0; t < b_.visits; ++t) {
+      if (b_.shares == nullptr) {
+        rows[begin(t) + larger(b_.choices[t], 0)] += bought_[t] * count_[t];
+      } else {
+        Column(rows + begin(t), size(t)) += count_[t] * ConstColumn(b_.shares + begin(t), size(t));
+      }
+    }
   }
 
   void add_gradient() {
     scale_by_visit(pull_, residual_);
-    for (Index t = 0; t < b_.visits; ++t) {
-      residual_[begin(t) + larger(b_.choices[t], 0)] += bought_[t] * count_[t];
-    }
+    add_purchases(residual_);
+    add_rows(residual_, b_.gradient);
+  }
+
+  /// Adds to `sums` each row's features times its `scale`.
+  void add_rows(const double* scale, double* sums) const {
     for (Index k = 0; k < b_.dense_count; ++k) {
       const double* x = b_.dense[k];
       Pack sum[4] = {Pack::Zero(), Pack::Zero(), Pack::Zero(), Pack::Zero()};
@@ -243,14 +275,14 @@ class Pass {
       for (; i + kStride <= b_.rows; i += kStride) {
         Eigen::internal::prefetch(b_.upcoming[k] + (b_.rows + i) / 2);
         for (Index j = 0; j < 4; ++j) {
-          sum[j] += load(x + i + j * kLanes) * load(residual_ + i + j * kLanes);
+          sum[j] += load(x + i + j * kLanes) * load(scale + i + j * kLanes);
         }
       }
       double total = (sum[0] + sum[1] + sum[2] + sum[3]).sum();
-      for (; i < b_.rows; ++i) total += x[i] * residual_[i];
-      b_.gradient[k] += total;
+      for (; i < b_.rows; ++i) total += x[i] * scale[i];
+      sums[k] += total;
     }
-    for_sparse(0, b_.rows, [&](Index i, Index k, double x) { b_.gradient[k] += residual_[i] * x; });
+    for_sparse(0, b_.rows, [&](Index i, Index k, double x) { sums[k] += scale[i] * x; });
   }
 
   void write_detail() {
@@ -355,28 +387,110 @@ class Pass {
     });
   }
 
+  /// The curvature is a sum over offers of a scale times x x', and over visits of terms in their
+  /// sum of x under a mix. Calls `by_row(scale)` and `by_visit(mix)`, with `outer_` and the rest
+  /// set.
+  template <class ByRow, class ByVisit>
+  void for_terms(const ByRow& by_row, const ByVisit& by_visit) {
+    if (!b_.score_products) {
+      scale_by_visit(pull_, residual_);
+      by_row(residual_);
+      scale_by_visit(total_, share_);
+      by_visit(share_);
+      return;
+    }
+    by_visit(residual_);
+    if (b_.shares == nullptr) return;
+    // That was the mean score of a visit's buyers. What they bought varies about its own mean.
+    Column(residual_, b_.rows).setZero();
+    add_purchases(residual_);
+    by_row(residual_);
+    Column(share_, b_.rows) = ConstColumn(b_.shares, b_.rows);
+    Column(outer_, b_.visits) = -ConstColumn(count_, b_.visits);
+    Column(with_overload_, b_.visits).setZero();
+    Column(with_share_, b_.visits).setZero();
+    by_visit(share_);
+  }
+
   void add_curvature() {
     for (Index k = 0; k < b_.dense_count; ++k) {
       Column(feature(k), b_.rows) = ConstColumn(b_.dense[k], b_.rows);
     }
-    // A score is the features summed under the residuals; the Hessian needs them under the shares.
-    const double* mix = residual_;
-    if (!b_.score_products) {
-      scale_by_visit(pull_, residual_);
-      add_products(feature(0), b_.row_stride, residual_, b_.rows);
-      add_sparse_rows(residual_);
-      scale_by_visit(total_, share_);
-      mix = share_;
-    }
-    sum_by_visit(mix);
-    add_products(visit_sum(0), b_.visit_stride, outer_, b_.visits);
-    for (Index k = 0; k < b_.dense_count; ++k) {
-      const ConstColumn sums(visit_sum(k), b_.visits);
-      curvature(b_.size - 2, k) += (sums * ConstColumn(with_overload_, b_.visits)).sum();
-      curvature(b_.size - 1, k) += (sums * ConstColumn(with_share_, b_.visits)).sum();
-    }
-    if (b_.sparse_count > 0) add_sparse_visits(mix);
+    const auto by_row = [&](double* scale) {
+      add_products(feature(0), b_.row_stride, scale, b_.rows);
+      add_sparse_rows(scale);
+    };
+    for_terms(by_row, [&](const double* mix) {
+      sum_by_visit(mix);
+      add_products(visit_sum(0), b_.visit_stride, outer_, b_.visits);
+      for (Index k = 0; k < b_.dense_count; ++k) {
+        const ConstColumn sums(visit_sum(k), b_.visits);
+        curvature(b_.size - 2, k) += (sums * ConstColumn(with_overload_, b_.visits)).sum();
+        curvature(b_.size - 1, k) += (sums * ConstColumn(with_share_, b_.visits)).sum();
+      }
+      if (b_.sparse_count > 0) add_sparse_visits(mix);
+    });
+    curvature(b_.size - 2, b_.size - 2) += corner_[0];
+    curvature(b_.size - 1, b_.size - 2) += corner_[1];
+    curvature(b_.size - 1, b_.size - 1) += corner_[2];
+  }
 
+  void add_product() {
+    const double by_overload = b_.direction[b_.size - 2], by_share = b_.direction[b_.size - 1];
+    double to_overload = corner_[0] * by_overload + corner_[1] * by_share;
+    double to_share = corner_[1] * by_overload + corner_[2] * by_share;
+    combine_columns(b_.direction, moved_);
+    if (b_.score_products) {
+      scale_by_visit(pull_, residual_);
+      add_purchases(residual_);
+    }
+    Column(pushed_, b_.rows + kSlack).setZero();
+    const auto by_row = [&](const double* scale) {
+      Column(pushed_, b_.rows) += ConstColumn(scale, b_.rows) * ConstColumn(moved_, b_.rows);
+    };
+    for_terms(by_row, [&](const double* mix) {
+      for (Index t = 0; t < b_.visits; ++t) {
+        Pack sum = Pack::Zero();
+        for_packs(t, [&](Index i, const Pack& inside) {
+          sum += inside * load(mix + i) * load(moved_ + i);
+        });
+        const double mean = sum.sum();
+        to_overload += with_overload_[t] * mean;
+        to_share += with_share_[t] * mean;
+        shift_[t] = outer_[t] * mean + with_overload_[t] * by_overload + with_share_[t] * by_share;
+      }
+      spread_by_visit(shift_, mix, utility_);
+      Column(pushed_, b_.rows) += ConstColumn(utility_, b_.rows);
+    });
+    add_rows(pushed_, b_.curvature);
+    b_.curvature[b_.size - 2] += to_overload;
+    b_.curvature[b_.size - 1] += to_share;
+  }
+
+  void add_outline() {
+    const Index dense = b_.dense_count, width = dense + 1;
+    Column(shift_, b_.visits) = ConstColumn(count_, b_.visits) * ConstColumn(purchase_, b_.visits);
+    scale_by_visit(shift_, share_);
+    for (Index k = 0; k < dense; ++k) {
+      Column scaled(pushed_, b_.rows);
+      scaled = ConstColumn(share_, b_.rows) * ConstColumn(b_.dense[k], b_.rows);
+      for (Index j = 0; j <= k; ++j) {
+        const double sum = (scaled * ConstColumn(b_.dense[j], b_.rows)).sum();
+        b_.curvature[k * width + j] += sum;
+        b_.curvature[j < k ? j * width + k : k * width + dense] += sum;
+      }
+      double* column = b_.curvature + k;
+      for_sparse(0, b_.rows,
+                 [&](Index i, Index j, double x) { column[j * width] += pushed_[i] * x; });
+    }
+    double* diagonal = b_.curvature + dense;
+    for_sparse(0, b_.rows,
+               [&](Index i, Index j, double x) { diagonal[j * width] += share_[i] * x * x; });
+    b_.curvature[(b_.size - 2) * width + dense] -= corner_[0];
+    b_.curvature[(b_.size - 1) * width + dense] -= corner_[2];
+  }
+
+  void widen_span() const {
     double least = *b_.min_log_weight, most = *b_.max_log_weight;
     for (Index t = 0; t < b_.visits; ++t) {
       if (size(t) == 0 || count_[t] == 0) continue;
@@ -391,13 +505,17 @@ class Pass {
   /// Every visit is looped over at least this far, so that the loop's exit is predicted.
   Index span_ = 0;
   bool shifted_ = false;
+  /// The curvature in the overload, in both, and in the never-buy share.
+  double corner_[3] = {};
 
   double* const utility_ = row_array(0);
   double* const weight_ = row_array(1);
   double* const residual_ = row_array(2);
   double* const share_ = row_array(3);
+  double* const moved_ = row_array(4);   ///< How far the direction moves each utility.
+  double* const pushed_ = row_array(5);  ///< How far that moves each residual.
 
-  double* const shift_ = visit_array(0);
+  double* const shift_ = visit_array(0);  ///< Free for other uses once the visits are scored.
   double* const total_ = visit_array(1);  ///< The sum of `weight_`; its inverse once scored.
   double* const bought_ = visit_array(2);
   double* const chosen_utility_ = visit_array(3);

@@ -9,6 +9,7 @@ class Tally:
         choices: Codes,
         weights: Floats,
         forced: Bools | None = None,
+        shares: Floats | None = None,
     ) -> None: ...
     @property
     def n_items(self) -> int: ...

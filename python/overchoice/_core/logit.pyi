@@ -16,9 +16,16 @@ class Likelihood:
         sparse_columns: int,
         can_leave: bool,
         forced: Bools | None = None,
+        shares: Floats | None = None,
     ) -> None: ...
     def sum(
-        self, parameters: Floats, curvature: Literal["none", "hessian", "scores"], threads: int
+        self,
+        parameters: Floats,
+        curvature: Literal["none", "hessian", "scores", "outline"],
+        threads: int,
     ) -> tuple[float, Floats, Floats, float, float]: ...
+    def multiply(
+        self, parameters: Floats, curvature: str, direction: Floats, threads: int
+    ) -> Floats: ...
     def probabilities(self, parameters: Floats, threads: int) -> tuple[Floats, Floats]: ...
     def residuals(self, parameters: Floats, threads: int) -> tuple[Floats, Floats]: ...

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from overchoice._arrays import Floats, Ints, random_generator, whole_number
+from overchoice._arrays import Floats, random_generator, whole_number
 from overchoice._messages import say
 from overchoice.assessment.comparison import Comparison, Score
+from overchoice.assessment.folds import cluster_codes, held_out, held_weights, reweighted
 from overchoice.assessment.metrics import Measure, Outcomes
-from overchoice.assessment.shared import log_with_outcomes, squared_weights, visit_weights
-from overchoice.data.log import ChoiceLog
+from overchoice.assessment.shared import log_with_outcomes
 from overchoice.errors import InputError
-from overchoice.estimation.fitting import fit
+from overchoice.estimation.quiet import said_once
+from overchoice.formula.blanks import mended_log
 from overchoice.registry import family_named
 
 Options = dict[str, Any]
@@ -32,6 +33,8 @@ def compare(
     folds: int = 5,
     seed: Any = 0,
     cluster: str | None = None,
+    shrink: bool | None = None,
+    missing: str = "refuse",
     threads: int | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> Comparison:
@@ -46,6 +49,7 @@ def compare(
         seed: Of the split.
         cluster: A column with one value a visit, such as a customer. Visits that share a value stay
             in one fold, and the standard errors allow for their dependence.
+        shrink: As for `fit`, for each model that takes it, and so is `missing`.
         threads: By default every core. It does not change the result.
         progress: Called after each fit, with the number done and the total.
 
@@ -53,38 +57,45 @@ def compare(
         InputError: If a model cannot be fitted without some fold, or cannot predict it.
     """
     visits = log_with_outcomes(log)
-    candidates = _candidates(models, formula, threads)
+    candidates = _candidates(models, formula, threads, {"shrink": shrink, "missing": missing})
+    for options in candidates.values():  # Every model is scored on the same visits.
+        if options.get("missing") == "drop":
+            visits = mended_log(visits, options["formula"], "drop")[0]
+    cluster = visits.cluster_column if cluster is None else cluster
     folds = whole_number(folds, "folds", low=2)
-    clusters = None if cluster is None else _cluster_codes(visits, cluster)
+    clusters = None if cluster is None else cluster_codes(visits, cluster)
     weights = visits.counts()
 
-    held_out: list[tuple[Ints, ChoiceLog]] = []
+    outcomes: list[Outcomes] = []
     predictions: dict[str, list[Floats]] = {name: [] for name in candidates}
-    converged = dict.fromkeys(candidates, True)
-    for fold, held in enumerate(_held_weights(weights, clusters, folds, random_generator(seed))):
-        training, test = _weighted(visits, weights - held), _weighted(visits, held)
-        held_out.append((np.flatnonzero(held), replace(test, table=None)))
+    converged, told = dict.fromkeys(candidates, True), set[str]()
+    for fold, held in enumerate(held_weights(weights, clusters, folds, random_generator(seed))):
+        test = reweighted(visits, held)
+        outcomes.append(Outcomes.of(test, None if clusters is None else clusters[held > 0]))
+        training = cache(partial(reweighted, visits, weights - held))
         for done, (name, options) in enumerate(candidates.items(), fold * len(candidates) + 1):
             try:
-                found = fit(training, **options)
-                rows = found.predict(test)
+                with said_once(told):
+                    found, predicted = held_out(training, test.assortments()[0], options)
             except InputError as error:
                 raise InputError(
                     say("{!r}, holding out fold {}: {}", name, fold + 1, error)
                 ) from error
-            predictions[name].append(rows if test.offer_rows is None else rows[test.offer_rows])
+            predictions[name].append(predicted)
             converged[name] &= found.converged
             if progress is not None:
                 progress(done, folds * len(candidates))
 
-    pooled = {name: np.concatenate(parts) for name, parts in predictions.items()}
-    scores, best, ties = _scores(_outcomes(held_out, clusters), pooled, converged)
+    joined = {name: np.concatenate(parts) for name, parts in predictions.items()}
+    scores, best, ties = _scores(Outcomes.joined(outcomes), joined, converged)
     return Comparison(
         scores=scores, best=best, ties=ties, folds=folds, cluster=cluster, n_visits=visits.n_visits
     )
 
 
-def _candidates(models: object, formula: str | None, threads: int | None) -> dict[str, Options]:
+def _candidates(
+    models: object, formula: str | None, threads: int | None, shared: Options
+) -> dict[str, Options]:
     """The options of `fit` for each label."""
     if not isinstance(models, Iterable):
         raise InputError(say('`models` must be a list such as ["mnl", "gmnl"], not {!r}', models))
@@ -101,71 +112,13 @@ def _candidates(models: object, formula: str | None, threads: int | None) -> dic
             )
         family = family_named(given.get("model", label), "each of models")
         own_formula = formula if family.takes_formula else None
-        candidates[label] = {"model": label, "formula": own_formula, "threads": threads, **given}
+        candidates[label] = {"model": label, "formula": own_formula, "threads": threads}
+        candidates[label] |= {name: x for name, x in shared.items() if family.takes(name)} | {
+            **given
+        }
     if not candidates:
         raise InputError(say("`models` is empty; name at least one"))
     return candidates
-
-
-def _cluster_codes(log: ChoiceLog, cluster: object) -> Ints:
-    if not isinstance(cluster, str):
-        raise InputError(
-            say("`cluster` must be the name of a column, not {}", type(cluster).__name__)
-        )
-    from overchoice.data.ids import warn_of_twin_values
-
-    values = log.visit_values(cluster)
-    warn_of_twin_values(values.unique(maintain_order=True), "there are clusters")
-    return values.to_physical().rank("dense").to_numpy().astype(np.int64) - 1
-
-
-def _held_weights(
-    weights: Floats, clusters: Ints | None, folds: int, rng: np.random.Generator
-) -> Iterator[Floats]:
-    """For each fold, how much of each visit's weight it holds out."""
-    # A row that counts many like visits is shared out among the folds. Kept whole, it would leave
-    # the training data of its fold with no trace of that outcome.
-    counted = clusters is None and weights.max() > 1 and (weights == weights.round()).all()
-    units = np.arange(len(weights)) if clusters is None else clusters
-    live = np.unique(units[weights > 0])
-    if (count := int(weights.sum()) if counted else len(live)) < folds:
-        kind = "visits" if clusters is None else "clusters"
-        raise InputError(
-            say("`folds` is {:,}, but the log has only {:,} {}; lower it", folds, count, kind)
-        )
-    if counted and weights.max() < 2**53:
-        left = weights.astype(np.int64)
-        for remaining in range(folds, 0, -1):
-            held = rng.binomial(left, 1 / remaining)
-            left -= held
-            yield held.astype(np.float64)
-    else:
-        fold_of_unit = np.zeros(units.max() + 1, dtype=np.int64)
-        fold_of_unit[live] = rng.permutation(len(live)) % folds
-        for fold in range(folds):
-            yield weights * (fold_of_unit[units] == fold)
-
-
-def _weighted(log: ChoiceLog, weights: Floats) -> ChoiceLog:
-    """The visits that have some of these counts."""
-    part = log.take(weights > 0)
-    survey = 1.0 if part.sampling_weights is None else part.sampling_weights
-    return part if log.weights is None else part.changed(weights=weights[weights > 0] * survey)
-
-
-def _outcomes(held_out: list[tuple[Ints, ChoiceLog]], clusters: Ints | None) -> Outcomes:
-    positions, tests = np.concatenate([at for at, _ in held_out]), [test for _, test in held_out]
-    sizes = np.concatenate([test.sizes for test in tests])
-    choices = np.concatenate([test.choices for test in tests])
-    chosen = np.zeros(sizes.sum(), dtype=bool)
-    chosen[(sizes.cumsum() - sizes + choices)[choices >= 0]] = True
-    return Outcomes(
-        np.repeat(np.arange(len(sizes)), sizes),
-        chosen,
-        np.concatenate([visit_weights(test) for test in tests]),
-        None if clusters is None else clusters[positions],
-        np.concatenate([squared_weights(test) for test in tests]),
-    )
 
 
 def _scores(

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from overchoice._arrays import Floats
+from overchoice._estimate import Z95
 from overchoice._messages import say
 from overchoice.data.log import ChoiceLog, warn_of_fractional_counts
 from overchoice.data.reading import read_log
 from overchoice.data.totals import checked_for_fitting
 from overchoice.errors import InputError
-
-Z95 = 1.959963984540054
 
 
 def log_with_outcomes(log: object) -> ChoiceLog:

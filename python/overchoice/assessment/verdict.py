@@ -24,11 +24,12 @@ from overchoice.assessment.shared import (
     visit_weights,
     wilson_interval,
 )
-from overchoice.data.log import ChoiceLog
+from overchoice.data.log import SALES_ALONE, ChoiceLog
 from overchoice.data.problems import counted
 from overchoice.estimation.fitting import fit
 from overchoice.estimation.logit.result import LogitFit
 from overchoice.estimation.quiet import quietly
+from overchoice.formula.blanks import mended_log
 from overchoice.formula.encoding import Encoding
 
 OVERLOAD_LEVEL = 0.01
@@ -47,8 +48,7 @@ _CAUSE = (
     "itself lower or raise purchases. Only assortments assigned at random can."
 )
 _INDEPENDENCE = "The tests treat visits as independent, and a visit's weight as a count of visits."
-
-
+_POOLED = "Some products or levels were never, or always, chosen, so the constants are pooled."
 _SURVEY = (
     "The tests treat visits as independent, and allow for the spread of the sampling weights by "
     "Kish's design effect."
@@ -56,23 +56,30 @@ _SURVEY = (
 
 
 def diagnose(
-    log: object, *, formula: str | None = None, ridge: float = 0.0, threads: int | None = None
+    log: object,
+    *,
+    formula: str | None = None,
+    ridge: float = 0.0,
+    shrink: bool | None = None,
+    missing: str = "refuse",
+    threads: int | None = None,
 ) -> Diagnosis:
     """Say whether a log shows choice overload, and why.
 
     Args:
         log: A `ChoiceLog`, or a path or frame that `read_log` takes with its defaults.
         formula: The terms of a product's utility, as for `fit`. None gives each product a constant.
-        ridge: As for `fit`; a small one lets a log with a product never chosen be diagnosed.
+        ridge: As for `fit`, and so are `shrink` and `missing`.
         threads: By default every core. It does not change the result.
 
     Raises:
         InputError: If the formula cannot be fitted. A log that merely cannot show overload, such as
             one with no no-purchases, gets the verdict "inconclusive".
     """
-    whole = log_with_outcomes(log)
+    whole, parsed = mended_log(log_with_outcomes(log), formula, missing)
+    n_visits, whole = whole.n_visits, whole.compact()
     ridge, threads = real_number(ridge, "ridge", low=0), thread_count(threads)
-    Encoding.for_log(whole, formula)  # A bad formula is an error, whatever the verdict.
+    Encoding.for_log(whole, parsed)  # A bad formula is an error, whatever the verdict.
     caveats = [_CAUSE, _INDEPENDENCE if whole.sampling_weights is None else _SURVEY]
     visits = whole
     if whole.forced is not None:  # They say which product is liked, but not whether one is bought.
@@ -85,13 +92,14 @@ def diagnose(
         verdict="inconclusive",
         reasons=_obstacles(visits),
         caveats=tuple(caveats),
-        n_visits=whole.n_visits,
+        n_visits=n_visits,
         by_size=_size_curve(visits, {}),
     )
     if unfitted.reasons:
         return unfitted
 
     options: dict[str, Any] = {"formula": formula, "ridge": ridge, "threads": threads}
+    options |= {"shrink": shrink, "missing": missing}
     with quietly():
         fits = {
             name: fit(whole, model, never_buy=share, max_iterations=_STEPS.get(name), **options)
@@ -102,6 +110,7 @@ def diagnose(
     statistic, p_value = _likelihood_ratio(full, fits["mnl_never_buy"], visits)
     fitted = replace(
         unfitted,
+        caveats=(*caveats, *[_POOLED] * (full.shrink and not shrink)),
         by_size=_size_curve(visits, rates),
         overload=full.overload,
         never_buy=full.never_buy,
@@ -116,6 +125,8 @@ def diagnose(
 
 def _obstacles(log: ChoiceLog) -> tuple[str, ...]:
     """Why the log could not show overload even if there were some."""
+    if log.market_share is not None:
+        return (f"{SALES_ALONE}. Count the visitors too.",)
     weights, shown, found = log.counts(), log.sizes > 0, list[str]()
     for outcome, among, mend in (
         ("purchases", log.choices >= 0, say("Check `chosen=` and `outside=`, or log more visits")),
@@ -145,8 +156,7 @@ def _obstacles(log: ChoiceLog) -> tuple[str, ...]:
 
 
 def _purchase_rates(log: ChoiceLog, found: LogitFit) -> Floats:
-    rows = found.predict(log)
-    return visit_sums(log, rows if log.offer_rows is None else rows[log.offer_rows])
+    return visit_sums(log, log.of_offers(found.predict(log)))
 
 
 def _size_curve(log: ChoiceLog, rates: dict[str, Floats]) -> SizeCurve:
@@ -170,7 +180,7 @@ def _normal_below(z: float) -> float:
 
 def _likelihood_ratio(full: LogitFit, nested: LogitFit, log: ChoiceLog) -> tuple[float, float]:
     """The statistic and its p-value. γ = 0 is on a boundary, so the null law is ½χ²₀ + ½χ²₁."""
-    statistic = max(2 * (full.log_likelihood - nested.log_likelihood), 0.0) / design_effect(log)
+    statistic = max(2 * (full._evidence - nested._evidence), 0.0) / design_effect(log)
     return statistic, _normal_below(-math.sqrt(statistic)) if statistic > 1e-6 else 1.0
 
 

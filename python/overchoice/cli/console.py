@@ -11,6 +11,8 @@ from typing import Any
 
 import typer
 
+from overchoice._progress import listening
+
 _COLORS = {"Error": "red", "Warning": "yellow", "Note": "cyan"}
 _DIRECTION_MARKS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
@@ -84,4 +86,9 @@ def working(task: str) -> Iterator[Callable[[object], None]]:
     columns = spinner, TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
     with Progress(*columns, console=terminal, transient=True, redirect_stdout=False) as display:
         line = display.add_task(harmless(task), total=None)
-        yield lambda news: display.update(line, description=harmless(f"{task}: {news}"))
+
+        def update(news: object) -> None:
+            display.update(line, description=harmless(f"{task}: {news}"))
+
+        with listening(update):
+            yield update

@@ -7,11 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Option
 
-from overchoice._tables import label_text, text_table
+from overchoice._tables import SHOWN_ROWS, label_text, text_table
 from overchoice.cli.options import column
 from overchoice.data import ChoiceLog
-
-_SHOWN_PRODUCTS = 60
 
 Section = tuple[str, Any, str]
 """A key of the JSON, its value, and the same as text."""
@@ -46,6 +44,7 @@ def _elasticities(fit: Any, log: ChoiceLog, name: str) -> Section:
     """Rows count by their expected purchases, so these are the elasticities of total sales."""
     import polars as pl
 
+    log = log.compact()
     sales = fit.predict(log)
     if log.weights is not None:
         sales *= log.weights[log.visits_of_rows()]
@@ -59,7 +58,7 @@ def _elasticities(fit: Any, log: ChoiceLog, name: str) -> Section:
     )
     totals = totals[np.argsort(-totals["sales"].to_numpy(), kind="stable")]
     found = {str(label): moved / sold for label, sold, moved in totals.iter_rows()}
-    rows = [[label_text(label), f"{x:.4g}"] for label, x in [*found.items()][:_SHOWN_PRODUCTS]]
+    rows = [[label_text(label), f"{x:.4g}"] for label, x in [*found.items()][:SHOWN_ROWS]]
     if len(found) > len(rows):
         rows.append([f"({len(found) - len(rows):,} more with --json)", ""])
     title = f"Own elasticities\nThe change in a product's sales, in %, if its {name} rises by 1%."

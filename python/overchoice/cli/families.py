@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from overchoice.cli.groups import Group
+from overchoice.cli.options import given
 from overchoice.registry import Family, FitOption, family_names, fit_options
 
 _METAVARS = {int: "N", float: "NUMBER", str: "NAME"}
@@ -21,14 +22,23 @@ def listed(having: Callable[[Family], object] = bool, last: str = "and") -> str:
 def family_options() -> Group:
     """A group with the options of every family."""
     fields = [
-        (name, _annotation(option), False if option.kind is bool else None)
+        (name, _annotation(option), False if option.kind is bool and not option.negatable else None)
         for name, option in fit_options().items()
     ]
     return Group("For some models", kind=make_dataclass("FamilyOptions", fields, frozen=True))
 
 
+def chosen_options(own: Any) -> dict[str, Any]:
+    """Those that were given, of a group from `family_options`."""
+    declined = (
+        name for name, x in vars(own).items() if x is False and fit_options()[name].negatable
+    )
+    return given(own) | dict.fromkeys(declined, False)
+
+
 def _annotation(option: FitOption) -> Any:
     flag = "--" + option.name.replace("_", "-")
     purpose = f"{option.help} For {listed(lambda family: family.takes(option.name))}."
-    kind = bool if option.kind is bool else option.kind | None
+    kind = bool if option.kind is bool and not option.negatable else option.kind | None
+    flag += f"/--no-{flag[2:]}" * option.negatable
     return Annotated[kind, Option(flag, metavar=_METAVARS.get(option.kind), help=purpose)]

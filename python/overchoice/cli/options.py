@@ -10,6 +10,7 @@ from typer import Option
 
 from overchoice._storage import as_path
 from overchoice.errors import InputError
+from overchoice.families import MISSING_HELP, SHRINK_HELP
 
 _SAVED = re.compile(rb'\s*\{\s*"format":\s*"overchoice"')
 
@@ -25,8 +26,10 @@ FormulaText = Annotated[
 ]
 Ridge = Annotated[
     float | None,
-    Option(metavar="NUMBER", help="Shrink the coefficients, as a product never chosen needs."),
+    Option(metavar="NUMBER", help="Pull all coefficients toward zero."),
 ]
+Shrink = Annotated[bool | None, Option("--shrink/--no-shrink", help=SHRINK_HELP)]
+Missing = Annotated[str, Option(metavar="NAME", help=MISSING_HELP)]
 Plot = Annotated[
     str | None,
     Option(metavar="FILE", help="Draw the result as a .png, .svg or .pdf. Needs matplotlib."),

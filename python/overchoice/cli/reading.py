@@ -1,5 +1,6 @@
 """The options that say how to read a log or a catalog."""
 
+import os
 import sys
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,6 +17,8 @@ from overchoice.errors import InputError
 
 if TYPE_CHECKING:
     import polars as pl
+
+_SMALL = 1 << 26
 
 
 @dataclass(frozen=True)
@@ -67,8 +70,18 @@ class Columns:
         str | None, Option(metavar="MARK", help="What separates the products in that list.")
     ] = None
     count: Annotated[str | None, column("For sales by assortment, the purchases.")] = None
+    size: Annotated[
+        str | None, column("For a table with no products: how many were shown. See --count.")
+    ] = None
+    market_share: Annotated[
+        float | None,
+        Option(
+            metavar="SHARE", help="For sales alone: who buys if everything is on offer, as 0.3."
+        ),
+    ] = None
     multiple_choices: Annotated[
-        str, Option(metavar="error|drop", help="What to do about visits with several choices.")
+        str,
+        Option(metavar="error|drop|split", help="What to do about visits with several choices."),
     ] = "error"
     sample: Annotated[
         str | None, Option(metavar="in|out|all", help="Which transactions of a JSON file to read.")
@@ -123,6 +136,11 @@ class LogSource:
             raise InputError(f"{self.log!r} is a saved fit or model, but this command needs a log")
         return sys.stdin.buffer if self.log == "-" else self.log
 
+    @property
+    def is_small(self) -> bool:
+        """Whether it costs little to hold all of its columns."""
+        return self.log == "-" or (os.path.isfile(self.log) and os.path.getsize(self.log) < _SMALL)
+
     @cached_property
     def catalog_table(self) -> "pl.DataFrame | None":
         if self.catalog is None:
@@ -138,13 +156,13 @@ class LogSource:
         joined = {} if self.catalog is None else {"catalog": self.catalog_table}
         return self.columns.keywords() | given(self.format) | joined
 
-    def read(self, formula: str | None) -> ChoiceLog:
+    def read(self, formula: str | None, missing: str | None = None) -> ChoiceLog:
         """The log. Gaps in the formula's columns are reported along with its other problems."""
         from overchoice.formula.terms import Formula
 
         with console.working("Reading the log"):
             keywords = self.keywords()
-            if formula is not None:
+            if formula is not None and missing in (None, "refuse"):
                 terms = Formula.parse(formula, self.columns.product, self.columns.chosen)
                 keywords["features"] = [*keywords.get("features", ()), *terms.required_columns]
             return read_log(self.source, **keywords)

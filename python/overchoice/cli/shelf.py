@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
 from typing import TYPE_CHECKING, Annotated, Any
@@ -55,6 +55,10 @@ class Shelf:
     product: str = "product"
     from_log: bool = False
     """Whether the catalog is only what a log fixes: its columns with one value a product."""
+    origin: str = ""
+    """What to say on using a column that is an average over the log."""
+    made_from: dict[str, Any] = field(default_factory=dict)
+    """The fit, catalog and context of a model that came from a fit."""
 
     @cached_property
     def rows(self) -> "pl.DataFrame":
@@ -87,6 +91,8 @@ class Shelf:
                 console.tell("Note", f"every purchase counts as 1; {advice}")
             return None
         name = self.column(price, "--price").name
+        if self.origin:
+            console.tell("Warning", self.origin)
 
         from overchoice.data.catalog import catalog_prices
 
@@ -175,14 +181,30 @@ class CatalogSource:
     def _of_fit(self, fit: Fit, settings: dict[str, object]) -> tuple[ChoiceModel, Shelf]:
         logged = fit.product_column
         product = self.product or logged
-        if (table := self._table(product)) is not None:
-            model = fit.model(table.with_columns(table[product].alias(logged)), context=settings)
-            return model, Shelf(model.labels, table, product)
-        model, known = fit.model(context=settings), fit.catalog
-        if known is None or len(known) == 1:
-            return model, Shelf(model.labels, None, product)
-        table = read_catalog(known, product=logged).rename({logged: product})
-        return model, Shelf(model.labels, table, product, from_log=True)
+        table, usual, catalog = self._table(product), fit.usual_catalog, None
+        if table is not None:
+            catalog = table.with_columns(table[product].alias(logged))
+        elif usual is not None or len(fit.catalog or ()) > 1:
+            table = read_catalog(fit.catalog if usual is None else usual.columns, product=logged)
+            if usual is not None and _is_open(fit, settings):
+                catalog = table
+            table = table.rename({logged: product})
+        model = fit.model(catalog, context=settings)
+        origin = usual.origin if usual is not None and self.catalog is None else ""
+        if origin and catalog is not None:
+            console.tell("Warning", origin)
+            origin = ""
+        made = {"fit": fit, "catalog": catalog, "context": settings}
+        return model, Shelf(model.labels, table, product, self.catalog is None, origin, made)
+
+
+def _is_open(fit: Fit, settings: dict[str, object]) -> bool:
+    """Whether the formula has a column that neither the log nor the settings fix."""
+    from overchoice.formula.terms import Formula
+
+    known = [fit.product_column, *(fit.catalog or ()), *settings]
+    columns = Formula.parse(fit.formula, fit.product_column).columns
+    return not all(match_column(known, name) for name in columns)
 
 
 def load_saved(path: str) -> Any:

@@ -26,25 +26,29 @@ from overchoice.errors import InputError, warn
 
 
 def assemble(
-    table: pl.DataFrame, roles: Roles, problems: Problems, *, features: Sequence[str], drop: bool
+    table: pl.DataFrame, roles: Roles, problems: Problems, *, features: Sequence[str], several: str
 ) -> ChoiceLog:
-    """The log of `table`, which is used up. `drop` drops the visits with several choices."""
+    """The log of `table`, which is used up. `several` is `multiple_choices`.
+
+    Under "split", only the table tells all of a visit's choices.
+    """
     table = _with_clean_ids(table, roles, problems)
     chosen = _marks(table, roles.chosen, roles, problems)
     available = _marks(table, roles.available, roles, problems)
     visits = Visits(table[roles.visit])
     picks = visits.places(chosen)
     buyers = visits.at(picks)
-    several = np.unique(buyers[1:][buyers[1:] == buyers[:-1]])
-    if len(several) and drop:
-        table = _without_visits(table, visits, several)
+    repeaters = np.unique(buyers[1:][buyers[1:] == buyers[:-1]])
+    if len(repeaters) and several == "drop":
+        table = _without_visits(table, visits, repeaters)
         del visits, chosen, available
-        return assemble(table, roles, problems, features=features, drop=False)
-    problems.add(
-        "Several products chosen",
-        visits.ids(several),
-        say('Keep one choice a visit, or drop these visits with `multiple_choices="drop"`'),
-    )
+        return assemble(table, roles, problems, features=features, several="error")
+    if several == "error":
+        mend = say(
+            'Share each such visit among its choices with `multiple_choices="split"`, or drop '
+            'them with `multiple_choices="drop"`'
+        )
+        problems.add("Several products chosen", visits.ids(repeaters), mend)
 
     labels, row_codes = number_labels(table[roles.product])
     codes = visits.grouped(row_codes)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterable
 
-import numpy as np
 import polars as pl
 
 from overchoice._arrays import Bools
@@ -14,7 +13,7 @@ from overchoice.data.columns import column_key, find_column
 from overchoice.data.ids import warn_of_twin_values
 from overchoice.data.log import ChoiceLog
 from overchoice.data.numbers import WrittenNumbers
-from overchoice.data.problems import Problems
+from overchoice.data.problems import BLANKS_MEND, Problems
 
 
 def check_features(
@@ -31,10 +30,7 @@ def check_features(
     Unavailable rows are not looked at, and outside rows may leave a feature blank, as any row may
     one that is `optional`.
     """
-    table, offers = log.to_frame(), None
-    if log.offer_rows is not None:
-        offers = np.zeros(table.height, dtype=bool)
-        offers[log.offer_rows] = True
+    table, offers = log.to_frame(), None if log.offer_rows is None else log.shown_rows()
     ids = {log.visit_column, log.product_column}
     _check(
         table,
@@ -79,7 +75,7 @@ def note_missing(
             column = column.fill_nan(None)
         if column.has_nulls():
             missing = ids.filter(_within(column.is_null(), rows))
-            mend = f"Fill it in, remove these {unit}s, or leave it out of the formula"
+            mend = BLANKS_MEND if unit == "visit" else "Fill it in, or remove these products"
             problems.add(f"Feature {name!r} is missing", missing, mend, unit=unit)
 
 

@@ -13,7 +13,7 @@ from overchoice._messages import say
 from overchoice.data.assembly import assemble
 from overchoice.data.catalog import join_catalog
 from overchoice.data.columns import LIKELY_ROLES, column_key, find_column, free_name, match_column
-from overchoice.data.counts import expand_counts
+from overchoice.data.counts import counted_visits
 from overchoice.data.files.formats import read_file
 from overchoice.data.files.listing import Listing
 from overchoice.data.files.several import read_listing
@@ -22,10 +22,12 @@ from overchoice.data.lists import from_lists
 from overchoice.data.log import ChoiceLog
 from overchoice.data.numbers import plain_numbers
 from overchoice.data.options import USUAL_LISTS, LogOptions
+from overchoice.data.outcomes import split_choices
 from overchoice.data.overlooked import warn_of_overlooked, warn_of_unnamed_outside
 from overchoice.data.problems import Problems
 from overchoice.data.request import Request
 from overchoice.data.roles import Roles
+from overchoice.data.sizes import from_sizes
 from overchoice.data.visits import visit_key
 from overchoice.data.wide import from_wide
 from overchoice.data.wide_columns import wide_columns
@@ -62,6 +64,8 @@ def to_log(
 
     `has_outside` is False for a part of a log that happens to have no row of the outside option.
     """
+    if options.size is not None:
+        table, options = from_sizes(table, options)
     table, visit, visit_parts = _with_visit_key(table, options.visit)
     roles = Roles(
         visit=visit,
@@ -81,17 +85,36 @@ def to_log(
     sales = None
     if options.count is not None and roles.chosen is None:
         sales = find_column(table.columns, options.count, "count")
-    named = [*visit_parts, *filter(None, [*roles.columns.values(), sales])]
+    named = [*visit_parts, *filter(None, [*roles.columns.values(), sales, options.size])]
     spare = _spare_columns(table, options.columns, named)
     table = table.drop(name for name in spare if column_key(name) not in LIKELY_ROLES)
-    log = assemble(table, roles, problems, features=options.features, drop=options.drop)
+    several = options.multiple_choices
+    log = assemble(table, roles, problems, features=options.features, several=several)
+    log = log.changed(market_share=options.market_share, size_column=options.size)
+    seen, known = log, [*used, *named, *(options.columns or options.features)]
+    if spare:
+        log = log.changed(table=log.to_frame().drop(spare, strict=False))
     if sales is not None:
         menus = _with_typed_visits(log) if is_file else log
-        log = expand_counts(menus, sales, is_numbered=is_numbered)
-    warn_of_overlooked(log, [*used, *named, *(options.columns or options.features)])
+        log = counted_visits(menus, sales, is_numbered=is_numbered)
+    elif several == "split" and roles.chosen is not None:
+        log = split_choices(log)
+    warn_of_overlooked(seen, known, is_weighted=sales is not None)
     if options.outside is None:
         warn_of_unnamed_outside(log)
-    return log.changed(table=log.to_frame().drop(spare, strict=False)) if spare else log
+    if log.market_share is not None:
+        _require_sales_alone(log)
+    return log
+
+
+def _require_sales_alone(log: ChoiceLog) -> None:
+    if log.chosen_column is not None and ((log.choices < 0) & (log.counts() > 0)).any():
+        raise InputError(
+            say(
+                "`market_share=` is for a log of sales alone, but this one has visits that bought "
+                "nothing, which tell the share. Leave it out"
+            )
+        )
 
 
 def _with_visit_key(

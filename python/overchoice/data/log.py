@@ -18,6 +18,11 @@ from overchoice.errors import InputError, warn
 if TYPE_CHECKING:
     import polars as pl
 
+SALES_ALONE = (
+    "Overload cannot be seen in a log of sales alone: it does not tell fewer buyers from fewer "
+    "visitors"
+)
+
 
 class _Products:
     """A field that takes a tuple or a polars Series, and makes the tuple on first use.
@@ -61,6 +66,10 @@ class ChoiceLog:
     """The visits in which the outside option was unavailable. None if there are none."""
     n_presumed_forced: int = 0
     """How many visits of the log as it was read are so only for want of an outside row."""
+    shares: Floats | None = None
+    """In a log from `compact`: for each offer, its share of its visit's buyers."""
+    market_share: float | None = None
+    """For a log of sales alone, the share of customers who buy when everything is on offer."""
 
     table: pl.DataFrame | None = None
     """The long table, with every column. None for a log made from arrays alone."""
@@ -78,6 +87,12 @@ class ChoiceLog:
     weight_column: str | None = None
     outside: Hashable = None
     """The label on the outside option's rows, if the table has any."""
+    cluster_column: str | None = None
+    """Where visits were split, the column that tells which were one."""
+    size_column: str | None = None
+    """For a table of sizes, their column. The products are then just numbered places."""
+    is_fractional: bool | None = None
+    """`has_fractional_counts`, where the weights do not tell."""
 
     @property
     def n_visits(self) -> int:
@@ -109,6 +124,34 @@ class ChoiceLog:
         if self.table is None:
             return pl.Series(self.visit_column, np.arange(self.n_visits))
         return self.table[self.visit_column].gather(self._first_rows())
+
+    @property
+    def lists_outside(self) -> Bools:
+        """For each visit, whether the table has a row for its outside option."""
+        log, positions = self.assortments()
+        if log.outside_rows is None:
+            return np.zeros(self.n_visits, dtype=bool)
+        return log.outside_rows[positions] >= 0
+
+    def assortments(self) -> tuple[ChoiceLog, Ints]:
+        """A log of what was shown, and each visit's position in it. Counts list a set once."""
+        return self, np.arange(self.n_visits)
+
+    def compact(self) -> ChoiceLog:
+        """A log with the same likelihood, in which the buyers from one set may be one visit."""
+        return self
+
+    def compact_within(self, groups: Codes) -> tuple[ChoiceLog, Codes]:
+        """`compact`, merging only visits of one of `groups`; and the groups of the result."""
+        return self, groups
+
+    def shown_rows(self, *, outside: bool = False) -> Bools:
+        """The rows of `to_frame()` that are offers or, if asked, an available outside option."""
+        return self.by_row(np.ones(self.n_offers), np.full(self.n_visits, float(outside))) > 0
+
+    def of_offers(self, rows: Floats) -> Floats:
+        """Of one value for each row of `to_frame()`, those of the offers."""
+        return rows if self.offer_rows is None else rows[self.offer_rows]
 
     def visits_of_rows(self) -> Codes:
         """For each row of `to_frame()`, the position of its visit."""
@@ -190,6 +233,8 @@ class ChoiceLog:
 
     @property
     def has_fractional_counts(self) -> bool:
+        if self.is_fractional is not None:
+            return self.is_fractional
         return self.weight_column is not None and bool((self.counts() % 1).any())
 
     def take(self, visits: ArrayLike) -> ChoiceLog:
@@ -205,6 +250,7 @@ class ChoiceLog:
             offsets=offsets,
             product_codes=self.product_codes[offers],
             choices=self.choices[picked],
+            shares=None if self.shares is None else self.shares[offers],
             **{name: values[picked] for name, values in by_visit.items() if values is not None},
         )
         if self.table is None:

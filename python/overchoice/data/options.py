@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from overchoice._arrays import one_of
+from overchoice._arrays import one_of, real_number
 from overchoice._labels import plain
 from overchoice._messages import say
 from overchoice.data.columns import column_list
@@ -17,6 +17,8 @@ Availability = str | Sequence[str] | Mapping[Hashable, str]
 
 USUAL_LISTS = ("offered", "offered_products", "offer_set", "assortment")
 FILE_OPTIONS = ("encoding", "separator", "decimal", "header_row", "sheet", "sample")
+_COLUMN_OPTIONS = ("product", "chosen", "weight", "sampling_weight", "offered", "count", "size")
+_MULTIPLE_CHOICES = ("error", "drop", "split")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,10 +32,12 @@ class LogOptions:
     sampling_weight: str | None
     offered: str | None
     count: str | None
+    size: str | None
+    market_share: float | None
     columns: list[str] | None
     """With `features`."""
     features: list[str]
-    drop: bool
+    multiple_choices: str
     list_separator: str | None
     catalog: Any
     """As `read_catalog` gave it."""
@@ -42,10 +46,7 @@ class LogOptions:
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> LogOptions:
         """From all the keyword arguments of `read_log`."""
-        roles = {
-            name: given[name]
-            for name in ("product", "chosen", "weight", "sampling_weight", "offered", "count")
-        }
+        roles = {name: given[name] for name in _COLUMN_OPTIONS}
         for option, name in roles.items():
             if not isinstance(name, str) and (name is not None or option == "product"):
                 raise InputError(say("`{}` must be a column name, not {!r}", option, name))
@@ -72,7 +73,12 @@ class LogOptions:
             available=available,
             columns=None if columns is None else column_list(columns, "columns") + features,
             features=features,
-            drop=one_of(given["multiple_choices"], "multiple_choices", ("error", "drop")) == "drop",
+            multiple_choices=one_of(
+                given["multiple_choices"], "multiple_choices", _MULTIPLE_CHOICES
+            ),
+            market_share=None
+            if given["market_share"] is None
+            else checked_share(given["market_share"]),
             list_separator=separator,
             catalog=given["catalog"],
             file={name: given[name] for name in FILE_OPTIONS},
@@ -90,16 +96,31 @@ class LogOptions:
 
     @property
     def request(self) -> Request:
-        others = (*self.visit[1:], self.flag, self.weight, self.sampling_weight, self.count)
+        others = (
+            *self.visit[1:],
+            self.flag,
+            self.weight,
+            self.sampling_weight,
+            self.count,
+            self.size,
+        )
         return Request(
             visit=self.visit[0],
             visit_is_id=len(self.visit) == 1,
             product=self.product,
             chosen=self.chosen,
             lists=[self.offered] if self.offered else USUAL_LISTS,
-            by_visit=self.is_wide or self.offered is not None,
+            by_visit=self.is_wide or self.offered is not None or self.size is not None,
             landmarks=[name for name in others if name is not None],
             only=self.columns,
             joined=self.catalog is not None,
             **self.file,
         )
+
+
+def checked_share(share: object) -> float:
+    if not 0 < (number := real_number(share, "market_share")) < 1:
+        raise InputError(
+            say("`market_share` must be between 0 and 1, such as 0.3 for 30%, not {!r}", share)
+        )
+    return number

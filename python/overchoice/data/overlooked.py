@@ -25,15 +25,16 @@ _NO_PURCHASE = {
 }
 
 
-def warn_of_overlooked(log: ChoiceLog, used: Collection[str]) -> None:
+def warn_of_overlooked(log: ChoiceLog, used: Collection[str], *, is_weighted: bool) -> None:
     """`used` are the columns that the caller has a use for."""
     table = log.to_frame()
+    is_weighted |= log.weights is not None or log.sampling_weights is not None
     keys = set(map(column_key, used))
     for column in (column for column in table if column_key(column.name) not in keys):
         key = column_key(column.name)
         if key in AVAILABLE_NAMES + UNAVAILABLE_NAMES:
             _check_availability(log, column, YES if key in UNAVAILABLE_NAMES else NO)
-        elif key in WEIGHT_NAMES and log.weights is None and log.sampling_weights is None:
+        elif key in WEIGHT_NAMES and not is_weighted:
             _check_weight(log, column)
 
 

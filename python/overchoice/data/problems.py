@@ -13,6 +13,8 @@ from overchoice.errors import InputError
 if TYPE_CHECKING:
     import polars as pl
 
+BLANKS_MEND = say('Fill in the blanks, or fit with `missing="indicator"` or `missing="drop"`')
+
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -31,6 +31,8 @@ def read_log(
     sampling_weight: str | None = None,
     offered: str | None = None,
     count: str | None = None,
+    size: str | None = None,
+    market_share: float | None = None,
     catalog: object = None,
     columns: Iterable[str] | None = None,
     features: Iterable[str] = (),
@@ -66,10 +68,15 @@ def read_log(
         offered: For one row a visit, the column that lists its products.
         count: For sales by assortment, the column of purchases. `visit` then names the assortment,
             and no-purchases come from the `outside` row or from `weight`, its number of visits.
+        size: For a table with no products, the column of how many were shown. `weight` is how many
+            customers came, and `count` how many bought.
+        market_share: For a log of sales alone, the share of customers who buy when everything is
+            on offer.
         catalog: A source with one row a product, whose columns are joined to the log.
         columns: The further columns to load, which saves memory. None loads all.
         features: Columns whose missing values are reported along with the log's other problems.
-        multiple_choices: "error", or "drop" to drop visits with several choices and warn.
+        multiple_choices: For visits with several choices: "error"; "drop", with a warning; or
+            "split", which makes k choices k visits of weight 1/k, in one cluster.
         encoding: A text file's encoding, such as "cp1251".
         separator: The character between a text file's fields, or "tab".
         decimal: The decimal mark, "." or ",".

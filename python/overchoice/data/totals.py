@@ -37,7 +37,7 @@ class Totals:
             return totals
         unlisted = _unlisted(log)
         left = (log.choices < 0) & (log.chosen_column is not None)
-        listed = np.zeros_like(left) if log.outside_rows is None else log.outside_rows >= 0
+        listed = log.lists_outside
         groups = listed, listed & ~left, unlisted, unlisted & left
         return cls(totals.counted, totals.sampled, *(int(group.sum()) for group in groups))
 
@@ -87,7 +87,5 @@ def checked_for_fitting(log: ChoiceLog) -> ChoiceLog:
 
 
 def _unlisted(log: ChoiceLog) -> Bools:
-    unlisted = log.sizes > 0
-    if log.outside_rows is not None:
-        unlisted &= log.outside_rows < 0
+    unlisted = (log.sizes > 0) & ~log.lists_outside
     return unlisted if log.forced is None else unlisted & ~log.forced

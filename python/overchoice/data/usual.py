@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -31,24 +32,37 @@ def usual_catalog(
     categories: Collection[str] = (),
     price: str | None = None,
 ) -> pl.DataFrame:
-    """A row for each product that was offered, and one for the outside option.
+    """`usual_values`, with its account as a warning."""
+    catalog, origin = usual_values(log, columns, categories=categories, price=price)
+    if origin:
+        warn(origin)
+    return catalog
 
-    A warning says what stands for a column that varies. `categories` hold numbers as labels,
-    and the column `price` may hold them as text.
+
+def usual_values(
+    log: ChoiceLog,
+    columns: Sequence[str],
+    *,
+    categories: Collection[str] = (),
+    price: str | None = None,
+) -> tuple[pl.DataFrame, str]:
+    """A row for each product that was offered, and one for the outside option; and an account of
+    what stands for any column that varies.
+
+    `categories` hold numbers as labels, and the column `price` may hold them as text.
     """
+    log = log.compact()
     table, product = log.to_frame(), log.product_column
-    visits = log.visits_of_rows()
-    is_shown = log.by_row(np.ones(log.n_offers), np.ones(log.n_visits)) > 0
+    visits, is_shown = log.visits_of_rows(), log.shown_rows(outside=True)
     rows = pl.DataFrame(
         {
             "product": table[product],
             "visit": visits,
             "weight": np.ones(len(visits)) if log.weights is None else log.weights[visits],
-            "is_offer": log.by_row(np.ones(log.n_offers), np.zeros(log.n_visits)) > 0,
+            "is_offer": log.shown_rows(),
         }
     )
-    clock = _clock(table, rows["visit"])
-    rows = rows.with_columns(day=clock)
+    clock = cache(lambda: _clock(table, rows["visit"]))
     catalog = rows.filter(is_shown).select("product").unique(maintain_order=True)
     found, used = {product: catalog["product"]}, dict[str, list[str]]()
     for asked in columns:
@@ -58,17 +72,28 @@ def usual_catalog(
         values = values.fill_nan(None) if values.dtype.is_float() else values
         is_number = values.dtype.is_numeric() or values.dtype == pl.Boolean
         filled = rows.with_columns(value=values).filter(is_shown).drop_nulls("value")
-        rule, usual = _usual(filled, is_number=is_number and asked not in categories)
+        rule, usual = None, filled.select("product", "value").unique("product")
+        if not _is_steady(filled, "product"):
+            dated = (
+                rows.with_columns(value=values, day=clock()).filter(is_shown).drop_nulls("value")
+            )
+            rule, usual = _usual(dated, is_number=is_number and asked not in categories)
         found[name] = catalog.join(usual, "product", how="left", maintain_order="left")["value"]
         if rule is not None:
             used.setdefault(rule, []).append(name)
-    if used:
-        day = None if clock is None else clock.name
-        said = [
-            _RULES[rule].format(first_few(names, limit=20), day) for rule, names in used.items()
-        ]
-        warn(f"there is no catalog, so the log gives {', and '.join(said)}")
-    return pl.DataFrame(found)
+    day = getattr(clock(), "name", None) if used else None
+    said = [_RULES[rule].format(first_few(names, limit=20), day) for rule, names in used.items()]
+    origin = f"there is no catalog, so the log gives {', and '.join(said)}"
+    return pl.DataFrame(found), origin if said else ""
+
+
+def steady_catalog(log: ChoiceLog) -> pl.DataFrame:
+    """A row for each product that was offered, with the columns that have one value a product."""
+    log, product = log.assortments()[0], log.product_column
+    offers = log.to_frame().filter(log.shown_rows())
+    counts = offers.group_by(product).agg(pl.all().n_unique()).drop(product).max()
+    steady = [column.name for column in counts if column[0] == 1]
+    return offers.select(product, *steady).unique(product, maintain_order=True)
 
 
 def _as_prices(column: pl.Series, is_shown: Bools) -> pl.Series:
@@ -98,14 +123,12 @@ def _clock(table: pl.DataFrame, visits: pl.Series) -> pl.Series | None:
     return days[0] if len(days) == 1 and days[0].n_unique() > 1 else None
 
 
-def _is_steady(rows: pl.DataFrame, *keys: str) -> bool:
-    return bool((rows.group_by(keys).agg(pl.col("value").n_unique())["value"] == 1).all())
+def _is_steady(rows: pl.DataFrame, key: str) -> bool:
+    return bool((rows.group_by(key).agg(pl.col("value").n_unique())["value"] == 1).all())
 
 
-def _usual(rows: pl.DataFrame, *, is_number: bool) -> tuple[str | None, pl.DataFrame]:
-    """The rule, if a product has several values, and each product's value."""
-    if _is_steady(rows, "product"):
-        return None, rows.select("product", "value").unique("product")
+def _usual(rows: pl.DataFrame, *, is_number: bool) -> tuple[str, pl.DataFrame]:
+    """For a column in which a product has several values: the rule, and each product's value."""
     offers = rows.filter("is_offer")
     if _is_steady(rows, "visit") and offers["visit"].n_unique() < offers.height:
         rule, one = _typical(

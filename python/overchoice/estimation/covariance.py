@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from overchoice._arrays import Codes, Floats, Ints, float_array
+from overchoice._arrays import Codes, Floats, Ints
 from overchoice._messages import say
-from overchoice._storage import Payload
 from overchoice.data.log import ChoiceLog
 from overchoice.data.partitioned.backends import Parts
 from overchoice.errors import InputError
@@ -32,54 +31,6 @@ MAX_KEPT_PARAMETERS = 100
 
 
 @dataclass(frozen=True)
-class SavedErrors:
-    """What a fit keeps of its errors, by kind, once it is parted from its log."""
-
-    kept_errors: dict[str, Floats]
-    kept_covariances: dict[str, Floats]
-
-    @property
-    def keeps_covariance(self) -> bool:
-        return bool(self.kept_covariances)
-
-    def errors(self, kind: str, cluster: object = None) -> Floats:
-        self._refuse(cluster)
-        return self.kept_errors[kind]
-
-    def covariance(self, kind: str, cluster: object = None) -> Floats:
-        self._refuse(cluster)
-        if not self.kept_covariances:
-            raise InputError(
-                "this fit was saved without its covariance, as one is in format version 1 or with "
-                f"more than {MAX_KEPT_PARAMETERS} parameters; fit it again"
-            )
-        return self.kept_covariances[kind]
-
-    @staticmethod
-    def _refuse(cluster: object) -> None:
-        if cluster is not None:
-            raise InputError("clustered errors need the log, which a saved fit lacks; fit it again")
-
-    @classmethod
-    def from_payload(cls, payload: Payload) -> SavedErrors:
-        errors, covariances, count = {}, {}, len(payload["params"])
-        for kind in KINDS:
-            name = f"{kind}_errors"
-            values = float_array([x or 0 for x in payload[name]], name, ndim=1, nonnegative=True)
-            if len(values) != count:
-                raise InputError(f"{name} must have one number for each of params")
-            unknown = np.where([x is None for x in payload[name]], np.inf, 0.0)
-            errors[kind] = values + unknown
-            if "covariances" in payload:
-                matrix = float_array(payload["covariances"][kind], "covariances", ndim=2)
-                fits = matrix.shape == (count, count) and (matrix == matrix.T).all()
-                if not fits or not np.allclose(_roots(np.diag(matrix)), values, atol=0):
-                    raise InputError(f"the {kind} covariance and {name} disagree")
-                covariances[kind] = matrix + np.diag(unknown)
-        return cls(errors, covariances)
-
-
-@dataclass(frozen=True)
 class Sandwich:
     """The errors of the parameters at `reported`, each computed when it is first asked for."""
 
@@ -94,16 +45,28 @@ class Sandwich:
     """The penalized log-likelihood of the search's end, by which a changed log is noticed."""
     squared: Parts[Any] | None = None
     """For a survey, the parts again, each visit weighted by the square of its sampling weight."""
-    mix: Floats | None = None
-    """The matrix that makes the fit's own parameters of the reported ones, if they differ."""
+    mix: Any = None
+    """The sparse matrix that makes the fit's own parameters of the reported ones, if they differ.
+    """
+    is_split: bool = False
+    """Whether visits were split among their choices, and so come in clusters."""
+    usual: Ints | None = None
+    """Which of `reported` have errors without being asked for, if not all."""
 
     @cached_property
     def at_maximum(self) -> Sum:
         total = self.objective.penalized(self.parameters)
-        _require_unchanged(
-            self.value is None or math.isclose(total.value, self.value, rel_tol=1e-7, abs_tol=1e-7)
-        )
+        self._check_value(total.value)
         return total
+
+    def _check_value(self, value: float) -> None:
+        _require_unchanged(
+            self.value is None or math.isclose(value, self.value, rel_tol=1e-7, abs_tol=1e-7)
+        )
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.at_maximum.span
 
     @cached_property
     def _inverse(self) -> tuple[Floats, Floats]:
@@ -134,20 +97,21 @@ class Sandwich:
             self._kept[kind] = work(kind, None)
         return self._kept[kind]
 
-    def errors(self, kind: str, cluster: object = None) -> Floats:
+    def errors(self, kind: str, cluster: object, at: Ints) -> Floats:
+        """Of the reported parameters at these positions, as is `covariance`."""
         if self.keeps_covariance:
-            return _roots(np.diag(self.covariance(kind, cluster)))
-        return self._once(kind, cluster, self._errors)
+            return roots(np.diag(self.covariance(kind, cluster, at)))
+        return self._once(kind, cluster, self._errors)[at]
 
-    def covariance(self, kind: str, cluster: object = None) -> Floats:
+    def covariance(self, kind: str, cluster: object, at: Ints) -> Floats:
         if self.keeps_covariance:
-            return self._once(kind, cluster, self._covariance)
-        return self._covariance(kind, cluster)
+            return self._once(kind, cluster, self._covariance)[np.ix_(at, at)]
+        return self._covariance(kind, cluster)[np.ix_(at, at)]
 
     def _errors(self, kind: str, cluster: object) -> Floats:
         left, right = self._halves(kind, cluster)
         variances = np.diag(left) if right is None else (left * right).sum(axis=1)
-        return _roots(variances) + self._inverse[1]
+        return roots(variances) + self._inverse[1]
 
     def _covariance(self, kind: str, cluster: object) -> Floats:
         (left, right), unknown = self._halves(kind, cluster), self._inverse[1]
@@ -157,9 +121,11 @@ class Sandwich:
 
     def _halves(self, kind: str, cluster: object) -> tuple[Floats, Floats | None]:
         """The covariance is the first times the transpose of the second, if there is one."""
+        count: float
         bread = self._inverse[0] if self.mix is None else self.mix @ self._inverse[0]
-        if cluster is not None:
-            filling, count = self._by_cluster(cluster)
+        if (cluster := self._clustering(kind, cluster)) is not None:
+            totals = self._cluster_totals(cluster)
+            filling, count = (totals.T @ totals).toarray(), totals.shape[0]
         elif kind == "robust":
             filling, count = self._by_visit()
         elif self.squared is not None:
@@ -167,7 +133,7 @@ class Sandwich:
             survey = replace(self.objective, parts=self.squared)
             filling, count = -survey.penalized(self.parameters).curvature, math.inf
         else:
-            return bread, self.mix
+            return bread, None if self.mix is None else self.mix.toarray()
         filling = filling[np.ix_(self.reported, self.reported)] / (1 - 1 / max(count, 2))
         return bread @ filling, bread
 
@@ -176,20 +142,30 @@ class Sandwich:
         objective = replace(self.objective, parts=self.squared or self.objective.parts)
         total = objective.sum(self.parameters, "scores")
         if self.squared is None:
-            self._check_scores(total.gradient, total.curvature)
+            self._check_scores(total.gradient, np.diag(total.curvature))
         return total.curvature, max(objective.weight, self.n_visits)
 
-    def _check_scores(self, total: Floats, products: Floats) -> None:
-        """However they are grouped, the scores of the same log have the same sum."""
-        known = self.at_maximum.gradient + self.objective.ridge * self.parameters
-        scale = np.sqrt(np.diag(products) + np.abs(np.diag(self.at_maximum.curvature)))
-        _require_unchanged((np.abs(total - known) <= 1e-4 * scale)[self.reported].all())
+    def _slopes(self) -> tuple[Floats, Floats]:
+        """The penalized gradient, and about the diagonal of the Hessian."""
+        return self.at_maximum.gradient, np.diag(self.at_maximum.curvature)
 
-    def _by_cluster(self, cluster: object) -> tuple[Floats, float]:
+    def _check_scores(self, total: Floats, squares: Floats) -> None:
+        """However they are grouped, the scores of the same log have the same sum."""
+        gradient, bends = self._slopes()
+        gaps = np.abs(total - gradient - self.objective.penalty(self.parameters)[1])
+        _require_unchanged(
+            (gaps <= 1e-4 * np.sqrt(squares + np.abs(bends)) + 1e-9)[self.reported].all()
+        )
+
+    def _clustering(self, kind: str, cluster: object) -> object:
+        return _Unsplit() if cluster is None and kind == "robust" and self.is_split else cluster
+
+    def _cluster_totals(self, cluster: object) -> csr_array:
+        """For each cluster, the sum of its scores."""
         from scipy.sparse import csr_array, vstack
 
         logs = self.logs([cluster] if isinstance(cluster, str) else [])
-        if not isinstance(cluster, str) and len(logs) > 1:
+        if not isinstance(cluster, str | _Unsplit) and len(logs) > 1:
             raise InputError("for a log that is read in parts, cluster must name a column")
         numbers: dict[Hashable, int] = {}
         groups, scores = [], []
@@ -198,13 +174,13 @@ class Sandwich:
             scores.append(csr_array(part))
         if len(numbers) < 2:
             raise InputError("clustered errors need at least two clusters, but there is one")
-        totals = summing(np.array(groups), len(numbers)) @ vstack(scores)
-        products = (totals.T @ totals).toarray()
-        self._check_scores(totals.sum(axis=0), products)
-        return products, len(numbers)
+        totals: csr_array = summing(np.array(groups), len(numbers)) @ vstack(scores)
+        self._check_scores(totals.sum(axis=0), (totals * totals).sum(axis=0))
+        return totals
 
 
-Errors = SavedErrors | Sandwich
+class _Unsplit:
+    """As a cluster: the visit as it was before it was split."""
 
 
 def _require_unchanged(is_same: object) -> None:
@@ -215,20 +191,8 @@ def _require_unchanged(is_same: object) -> None:
         )
 
 
-def errors_payload(errors: Errors) -> Payload:
-    payload: Payload = {f"{kind}_errors": finite_or_none(errors.errors(kind)) for kind in KINDS}
-    if errors.keeps_covariance:
-        payload["covariances"] = {k: np.nan_to_num(errors.covariance(k), posinf=0) for k in KINDS}
-    return payload
-
-
-def _roots(variances: Floats) -> Floats:
+def roots(variances: Floats) -> Floats:
     return np.asarray(np.sqrt(variances.clip(0)))
-
-
-def finite_or_none(errors: Floats) -> list[float | None]:
-    """JSON has no infinity."""
-    return [error if math.isfinite(error) else None for error in errors.tolist()]
 
 
 def _invert(information: Floats) -> tuple[Floats, Any]:
@@ -264,6 +228,8 @@ def _cluster_scores(log: ChoiceLog, cluster: Any, scores: Scores) -> tuple[list[
 
     from overchoice.data.ids import warn_of_twin_values
 
+    if isinstance(cluster, _Unsplit):
+        cluster = log.cluster_column or log.visit_column
     if isinstance(cluster, str):
         values = log.visit_values(cluster)
     elif np.shape(cluster) == (log.n_visits,):

@@ -12,12 +12,15 @@ import numpy as np
 from overchoice._arrays import thread_count, truth_value, whole_number
 from overchoice._labels import first_few
 from overchoice._messages import say
+from overchoice._progress import shown
 from overchoice.data.log import ChoiceLog
 from overchoice.data.reading import read_log
 from overchoice.data.totals import checked_for_fitting
 from overchoice.errors import InputError
 from overchoice.estimation.logit.result import LogitFit
 from overchoice.estimation.result import Fit
+from overchoice.formula.offers import names_product
+from overchoice.formula.terms import Formula
 from overchoice.registry import Family, family_named, family_names, fit_options
 
 
@@ -33,6 +36,8 @@ def fit(
     never_buy: bool = False,
     ridge: float = 0.0,
     method: str = "joint",
+    shrink: bool | None = None,
+    missing: str = "refuse",
     rank: int | None = None,
     alpha: float | None = None,
     penalty: float | None = None,
@@ -43,6 +48,7 @@ def fit(
     streaming: bool = False,
     client: Any = None,
     partition_rows: int | None = None,
+    progress: bool | Callable[[str], object] | None = None,
     **reading: Any,
 ) -> Fit:
     """Fit a choice model to a log by maximum likelihood.
@@ -56,6 +62,11 @@ def fit(
         ridge: For the two logits, the penalty is `ridge` / 2 times the sum of the squared
             coefficients, each in units of its column's standard deviation, but for the intercept.
         method: For "gmnl", "joint" or "alternating", the paper's slower Algorithm 1.
+        shrink: True pools each category's constants toward what the other terms predict, by a
+            strength learned from the log. None does so, with a warning, only if some product or
+            level was never or always chosen.
+        missing: For blanks in the formula's columns: "refuse"; "indicator", which fills in the mean
+            and adds a 0/1 term; or "drop", which drops the visit and warns.
         rank: For "low_rank", the rank of the transitions.
         alpha: For a chain, holds α at this value; 0 is the classical model.
         penalty: For a chain, shrinks it toward the simpler model that it contains.
@@ -65,6 +76,8 @@ def fit(
         streaming: For the two logits, hold only a part of a file in memory at a time.
         client: For the two logits, a `dask.distributed.Client` whose workers hold the log.
         partition_rows: The rows in one part of a log that is read in parts.
+        progress: By default, a fit that runs past a second says how it is doing on a terminal. A
+            function gets that text at each step.
         **reading: Options of `read_log`, such as `visit=`, if `log` is not a `ChoiceLog`, and those
             of a family that `register_family` added.
 
@@ -83,6 +96,10 @@ def fit(
     if partition_rows is not None:
         partition_rows = whole_number(partition_rows, "partition_rows", low=1)
     threads = 1 if client is not None and threads is None else thread_count(threads)
+    if reading.get("size") is not None:
+        log, reading = read_log(log, **reading), {}
+    if isinstance(log, ChoiceLog) and log.size_column is not None:
+        formula = _for_sizes(log, family, formula)
     if family.takes_formula:
         options["formula"] = formula
     elif formula is not None:
@@ -95,17 +112,20 @@ def fit(
         "client": client,
         "partition_rows": partition_rows,
     }
-    if family.reads_in_parts:
-        from overchoice.data.partitioned.source import Source
+    with shown(f"Fitting {model}", progress):
+        if family.reads_in_parts:
+            from overchoice.data.partitioned.source import Source
 
-        log = Source(log, reading, **in_parts)
-    elif given := [name for name, value in in_parts.items() if value]:
-        raise _not_for(given[0], None, family, lambda other: other.reads_in_parts)
-    else:
-        log = checked_for_fitting(log if isinstance(log, ChoiceLog) else read_log(log, **reading))
-    found: Fit = family.fit(
-        log, seed=seed, max_iterations=max_iterations, threads=threads, **options
-    )
+            log = Source(log, reading, **in_parts)
+        elif given := [name for name, value in in_parts.items() if value]:
+            raise _not_for(given[0], None, family, lambda other: other.reads_in_parts)
+        else:
+            log = checked_for_fitting(
+                log if isinstance(log, ChoiceLog) else read_log(log, **reading)
+            )
+        found: Fit = family.fit(
+            log, seed=seed, max_iterations=max_iterations, threads=threads, **options
+        )
     return found
 
 
@@ -119,6 +139,18 @@ def _own_options(family: Family, named: dict[str, Any], reading: dict[str, Any])
                 raise _not_for(name, value, family, methodcaller("takes", name))
             given[name] = value
     return given
+
+
+def _for_sizes(log: ChoiceLog, family: Family, formula: str | None) -> str:
+    """A table of sizes has no products, so by default they are all alike."""
+    parsed = Formula.parse(formula or "1", log.product_column, log.chosen_column)
+    if not family.reads_in_parts or any(names_product(parsed, name) for name in parsed.columns):
+        raise InputError(
+            'a table of sizes does not tell products apart. Fit "mnl" or "gmnl", with no formula '
+            "or "
+            "one of columns that describe the visits"
+        )
+    return formula or "1"
 
 
 def _check_reading(log: object, reading: dict[str, Any]) -> None:

@@ -17,6 +17,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from overchoice._arrays import Floats, Ints
+from overchoice._progress import announce_step
 from overchoice.errors import InputError
 from overchoice.estimation.layout import Bounded
 from overchoice.estimation.objective import Objective, Sum
@@ -28,10 +29,10 @@ _NEAR = 3e-3
 _STALE_ERROR = 3e-9
 _GUESSED = 0.1
 # A gain this small, for each visit, is too close to rounding for a trust region to judge.
-_FLAT = 1e-11
+FLAT = 1e-11
 _SINGULAR = 1e-13
 _DAMPING = 1e-7
-_BLIND_STEPS = 4
+BLIND_STEPS = 4
 _UNDER_HIGH = 1 - 1e-9
 # Zero is a stationary point of a square, so a climb starts at least this far from it.
 _OFF_BOUNDARY = 0.1
@@ -241,10 +242,11 @@ def maximize(
         iterations += 1
         if not np.array_equal(intermediate_result.x, point.x):
             point = climb.at(intermediate_result.x)
-        if point.settled(tolerance) or point.gain < _FLAT:
+        announce_step(iterations, point.total.value)
+        if point.settled(tolerance) or point.gain < FLAT:
             raise StopIteration
 
-    if max_iterations and not point.settled(tolerance) and point.gain >= _FLAT:
+    if max_iterations and not point.settled(tolerance) and point.gain >= FLAT:
         with np.errstate(all="ignore"):
             optimize.minimize(  # type: ignore[call-overload]
                 lambda x: climb.at(x).loss,
@@ -255,13 +257,13 @@ def maximize(
                 callback=stop_when_done,
                 options={"gtol": 0.0, "maxiter": max_iterations, "initial_trust_radius": radius},
             )
-    leveled = point.gain < _FLAT
-    for _ in range(_BLIND_STEPS if leveled else 0):
+    leveled = point.gain < FLAT
+    for _ in range(BLIND_STEPS if leveled else 0):
         step, least = point.newton
         if step is None or not least or point.settled(tolerance):
             break
         ahead = climb.at(point.x + step)
-        if ahead.loss > point.loss + _FLAT:
+        if ahead.loss > point.loss + FLAT:
             break
         point, iterations = ahead, iterations + 1
 

@@ -7,7 +7,7 @@ release, so nothing of them is used but those fields.
 from __future__ import annotations
 
 from overchoice._storage import Payload
-from overchoice.estimation.covariance import finite_or_none
+from overchoice.estimation.saved_errors import finite_or_none
 
 
 def payload_of_old_pickle(state: Payload) -> Payload:

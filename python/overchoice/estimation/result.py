@@ -4,32 +4,55 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import cached_property, partial
 from statistics import NormalDist
-from typing import Any, ClassVar, Self, SupportsIndex
+from typing import Any, ClassVar, NamedTuple, Self, SupportsIndex, TypeVar
 
 import numpy as np
 
-from overchoice._arrays import Floats, one_of, real_number, whole_number
-from overchoice._labels import first_few
+from overchoice._arrays import Floats, Ints, one_of, real_number, whole_number
+from overchoice._labels import LabelIndex, first_few, label_list
 from overchoice._messages import Mention, Message, say
 from overchoice._storage import FilePath, Payload, decode_labels, pickled, save_document
-from overchoice._tables import html_table, label_text, text_table
+from overchoice._tables import SHOWN_ROWS, html_table, label_text, text_table
 from overchoice.data.log import ChoiceLog, warn_of_fractional_counts
 from overchoice.errors import InputError
-from overchoice.estimation.covariance import (
-    KINDS,
-    Errors,
-    SavedErrors,
-    errors_payload,
-    finite_or_none,
-)
+from overchoice.estimation.covariance import KINDS
 from overchoice.estimation.layout import Bounded
 from overchoice.estimation.old_pickles import payload_of_old_pickle
+from overchoice.estimation.saved_errors import Errors, SavedErrors, errors_payload, finite_or_none
 from overchoice.models.base import ChoiceModel
 from overchoice.registry import FAMILIES, Family, family_named, family_names
 
-_SHOWN_ROWS = 60
+T = TypeVar("T")
+
+
+class Usual(NamedTuple):
+    columns: dict[str, list[Any]]
+    origin: str
+    """A sentence on where they come from."""
+
+
+class _Expanding(dict[str, T]):
+    """A dict that works out an entry when it is first looked up."""
+
+    def __init__(self, known: dict[str, T], more: Callable[[str], dict[str, T]]) -> None:
+        super().__init__(known)
+        self._more = more
+
+    def __missing__(self, term: str) -> T:
+        self[term] = self._more(term)[term]
+        return self[term]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+
+def ends(count: int) -> Ints:
+    """The first and last positions, as many as a summary shows."""
+    positions = np.arange(count)
+    return positions[(positions < SHOWN_ROWS // 2) | (positions >= count - SHOWN_ROWS // 2)]
 
 
 class Fit(ABC):
@@ -45,10 +68,12 @@ class Fit(ABC):
         n_parameters: The free parameters, as AIC and BIC count them.
         product_column: The log's column of product ids, which a catalog must have too.
         outside: The label of the log's outside option, or None.
+        usual_catalog: For a fit that the command line saved, each product's latest or mean values.
     """
 
     product_column: str
     outside: Hashable
+    usual_catalog: Usual | None = None
     _bounded: ClassVar[tuple[Bounded, ...]] = ()
 
     def __init__(
@@ -73,7 +98,7 @@ class Fit(ABC):
         self._has_fractional_counts = has_fractional_counts
         self.name = name
         self.formula = formula
-        self._params = {term: float(value) for term, value in params.items()}
+        self._params = dict(zip(params, map(float, params.values()), strict=True))
         self.log_likelihood = float(log_likelihood)
         self.converged = bool(converged)
         self.iterations = int(iterations)
@@ -168,22 +193,62 @@ class Fit(ABC):
         """The fit in a saved file, none of which is trusted. `common` is for `Fit.__init__`."""
         return cls(**common)
 
-    def std_errors(self, kind: str = "hessian", cluster: Any = None) -> dict[str, float]:
+    def std_errors(
+        self, kind: str = "hessian", cluster: Any = None, *, terms: Iterable[str] | None = None
+    ) -> dict[str, float]:
         """The standard error of each of `params`; infinite for one that the log says nothing of.
+
+        With thousands of constants it lists the terms of `summary()`, and works out any other when
+        that is looked up.
 
         Args:
             kind: "hessian" trusts the model, and "robust" only that visits are independent.
             cluster: A column, or one label a visit. Visits with the same label, such as those of
                 one customer, may then depend on each other. It implies "robust".
+            terms: Those of `params` that are wanted.
         """
-        return self._by_name(self._errors_for(kind).errors(kind, cluster))
+        errors = self._errors_for(kind)
+        names, at = self._asked(terms, errors.usual)
+        found = dict(zip(names, errors.errors(kind, cluster, at).tolist(), strict=True))
+        if terms is not None or errors.usual is None:
+            return found
+        return self._expanding(found, partial(self.std_errors, kind, cluster))
 
-    def covariance(self, kind: str = "hessian", cluster: Any = None) -> Floats:
-        """The covariance of the estimates, in the order of `params`. See `std_errors`.
+    def _expanding(self, found: dict[str, T], more: Callable[..., dict[str, T]]) -> dict[str, T]:
+        return _Expanding(found, lambda term: more(terms=[term]) if term in self._params else {})
+
+    def _asked(self, terms: Iterable[str] | None, usual: Ints | None) -> tuple[list[str], Ints]:
+        """The names and positions of `terms`, or else of the `usual` ones, or else of all."""
+        names = list(self._params)
+        if terms is None:
+            at = np.arange(len(names)) if usual is None else usual
+        else:
+            wanted = label_list(terms, "terms")
+            if unknown := [term for term in wanted if term not in self._params]:
+                raise InputError(
+                    say("`terms` has {}, but the fit has {}", first_few(unknown), first_few(names))
+                )
+            if not wanted:
+                raise InputError(say("`terms` is empty; leave it out"))
+            at = self._places.find(wanted)
+        return [names[k] for k in at.tolist()], at
+
+    @cached_property
+    def _places(self) -> LabelIndex:
+        return LabelIndex(list(self._params))
+
+    def covariance(
+        self, kind: str = "hessian", cluster: Any = None, *, terms: Iterable[str] | None = None
+    ) -> Floats:
+        """The covariance of the estimates, in the order of `params` or `terms`. See `std_errors`.
 
         A parameter that the log says nothing of has an infinite variance, and covariances of 0.
         """
-        return self._errors_for(kind).covariance(kind, cluster).copy()
+        errors = self._errors_for(kind)
+        if terms is None and errors.usual is not None:
+            count = len(self._params)
+            raise InputError(say("the fit has {:,} parameters; name some with `terms=`", count))
+        return errors.covariance(kind, cluster, self._asked(terms, None)[1])
 
     def _errors_for(self, kind: str) -> Errors:
         if self._errors is None:
@@ -203,12 +268,19 @@ class Fit(ABC):
         return dict(zip(self._params, values.tolist(), strict=True))
 
     def intervals(
-        self, level: float = 0.95, *, kind: str = "hessian", cluster: Any = None
+        self,
+        level: float = 0.95,
+        *,
+        kind: str = "hessian",
+        cluster: Any = None,
+        terms: Iterable[str] | None = None,
     ) -> dict[str, tuple[float, float]]:
         """Wald intervals from `std_errors`, cut to the range that each parameter can take."""
         if not 0 < real_number(level, "level") < 1:
             raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
-        return self._intervals(self.std_errors(kind, cluster), level)
+        found = self._intervals(errors := self.std_errors(kind, cluster, terms=terms), level)
+        more = partial(self.intervals, level, kind=kind, cluster=cluster)
+        return self._expanding(found, more) if isinstance(errors, _Expanding) else found
 
     def _intervals(self, errors: dict[str, float], level: float) -> dict[str, tuple[float, float]]:
         reach = -NormalDist().inv_cdf((1 - level) / 2)
@@ -224,9 +296,11 @@ class Fit(ABC):
         save_document(path, "fit", self._saved_form())
 
     def _saved_form(self) -> Payload:
-        errors = {} if self._errors is None else errors_payload(self._errors)
-        log = {"product_column": self.product_column, "outside": self.outside}
+        errors = {} if self._errors is None else errors_payload(self._errors, len(self._params))
+        log: Payload = {"product_column": self.product_column, "outside": self.outside}
         log["has_fractional_counts"] = self._has_fractional_counts
+        if self.usual_catalog is not None:
+            log["usual_catalog"] = self.usual_catalog._asdict()
         return self._shared_fields() | log | errors | self._payload()
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
@@ -265,7 +339,7 @@ class Fit(ABC):
             raise InputError("product_column must be text")
         counts = ("iterations", "n_visits", "n_parameters")
         has_errors = family_named(payload["model"]).has_errors
-        return cls._restored(
+        fit = cls._restored(
             payload,
             name=payload["model"],
             formula=formula,
@@ -279,29 +353,44 @@ class Fit(ABC):
             errors=SavedErrors.from_payload(payload) if has_errors else None,
             has_fractional_counts=bool(payload.get("has_fractional_counts")),
         )
+        if (usual := payload.get("usual_catalog")) is not None:
+            fit.usual_catalog = Usual(dict(usual["columns"]), str(usual["origin"]))
+        return fit
 
     def to_dict(self) -> dict[str, Any]:
         """The results as plain values that `json.dumps` takes."""
         found = self._shared_fields() | {"aic": self.aic, "bic": self.bic}
         if self._errors is not None:
-            errors = finite_or_none(np.array([*self.std_errors().values()]))
-            found["std_errors"] = dict(zip(self._params, errors, strict=True))
+            errors = self.std_errors()
+            values = finite_or_none(np.array([*errors.values()]))
+            found["std_errors"] = dict(zip(errors, values, strict=True))
         return found
 
     def _details(self) -> list[tuple[str, str]]:
         """Further labelled lines of the summary."""
         return []
 
+    def _shown(self) -> Ints:
+        """The positions in `params` of those that a summary has room for."""
+        return ends(len(self._params))
+
     def _estimates(self, kind: str = "hessian", cluster: Any = None) -> list[list[str]]:
         """The summary's table, header first."""
-        if self._errors is None and kind == "hessian" and cluster is None:
-            return [["term", "estimate"], *([t, f"{x:.5g}"] for t, x in self._params.items())]
-        errors = self.std_errors(kind, cluster)
-        intervals = self._intervals(errors, 0.95)
-        which = "clustered" if cluster is not None else "robust" if kind == "robust" else "std."
-        rows = [["term", "estimate", f"{which} error", "95% low", "95% high"]]
-        for term, value in self._params.items():
-            rows.append([term, *(f"{x:.5g}" for x in (value, errors[term], *intervals[term]))])
+        terms, at = self._asked(None, self._shown())
+        header, cells = ["term", "estimate"], [[self._params[term]] for term in terms]
+        if self._errors is not None or kind != "hessian" or cluster is not None:
+            errors = self.std_errors(kind, cluster, terms=terms)
+            intervals = self._intervals(errors, 0.95)
+            which = "clustered" if cluster is not None else "robust" if kind == "robust" else "std."
+            header += [f"{which} error", "95% low", "95% high"]
+            cells = [[self._params[term], errors[term], *intervals[term]] for term in terms]
+        rows = [header]
+        for term, row, gap in zip(
+            terms, cells, np.diff(at, append=len(self._params)) - 1, strict=True
+        ):
+            rows.append([term, *(f"{x:.5g}" for x in row)])
+            if gap:
+                rows.append([f"({gap:,} more in params)", *[""] * len(row)])
         return rows
 
     def _facts(self) -> list[tuple[str, str]]:
@@ -318,12 +407,9 @@ class Fit(ABC):
         ]
 
     def _display(self, table: list[list[str]]) -> tuple[list[str], list[str], list[list[str]]]:
-        """The lines above the table, its header, and as many of its rows as are worth showing."""
+        """The lines above the table, its header, and its rows."""
         facts, (header, *rows) = self._facts(), table
         margin = max(len(label) for label, _ in facts)
-        if len(rows) > _SHOWN_ROWS:
-            gap = [f"({len(rows) - _SHOWN_ROWS:,} more in params)", *[""] * (len(header) - 1)]
-            rows = [*rows[: _SHOWN_ROWS // 2], gap, *rows[-_SHOWN_ROWS // 2 :]]
         notes = [f"{label + ':':<{margin + 1}} {label_text(text)}" for label, text in facts]
         return notes, header, [[label_text(term), *cells] for term, *cells in rows]
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from overchoice._arrays import Codes
+from overchoice._arrays import Codes, Ints
 from overchoice.formula.columns import Numbers
 from overchoice.formula.expressions import multiplied
 from overchoice.formula.matrix import Entries
@@ -19,13 +19,13 @@ Values = dict[str, list[Numbers] | Codes]
 """Each factor on some rows: its columns, or the position of each row's level."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Block:
     """The columns of one product of factors. The first factor varies fastest."""
 
     coding: Coding
     widths: tuple[int, ...]
-    levels: dict[str, list[int]]
+    levels: dict[str, Ints]
     """For each category, the positions of the levels that have a column."""
     is_sparse: bool
     start: int
@@ -64,6 +64,12 @@ def sparse_entries(block: Block, values: Values, height: int) -> Iterator[Entrie
     for (factor, _), stride in zip(block.coding, _strides(block), strict=True):
         if not isinstance(codes := values[factor], list):
             kept = block.levels[factor]
+            if len(block.coding) == 1 and len(kept) == kept[-1] + 1 > codes.max(initial=0):
+                yield (
+                    np.where(codes < 0, codes, codes + block.start) if block.start else codes,
+                    None,
+                )
+                return
             places = np.full(max(kept[-1], codes.max(initial=0)) + 2, -1, dtype=np.int32)
             places[kept] = np.arange(len(kept))
             blank |= (own := places[codes]) < 0

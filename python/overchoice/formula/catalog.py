@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,7 +27,8 @@ if TYPE_CHECKING:
     import polars as pl
 
 MAX_KNOWN_PRODUCTS = 250_000
-"""A fit remembers the features of this many products. With more, `model()` needs a catalog."""
+"""A fit remembers the features of this many products. With more, and no constants for them,
+`model()` needs a catalog."""
 _FIRST_ROWS = 1 << 13
 
 
@@ -45,7 +47,7 @@ class KnownProducts:
             if not is_offered.all():
                 is_offered[codes] = True
         offered = np.flatnonzero(is_offered)
-        if len(offered) > MAX_KNOWN_PRODUCTS:
+        if len(offered) > _most_known(formula):
             return cls(None, {})
         columns = {}
         for name, column in offers.table.columns.items():
@@ -56,21 +58,22 @@ class KnownProducts:
                     if isinstance(column, Categories):
                         kept = [column.labels[code] if code >= 0 else None for code in kept]
                     columns[name] = [None if is_blank(value) else value for value in kept]
-        return cls(tuple(map(log.products.__getitem__, offered.tolist())), columns)
+        labels = log.products
+        return cls(labels if is_offered.all() else tuple(compress(labels, is_offered)), columns)
 
     @classmethod
-    def merged(cls, parts: Iterator[KnownProducts]) -> KnownProducts:
+    def merged(cls, parts: Iterator[KnownProducts], formula: Formula) -> KnownProducts:
         known = next(parts)
         while known.labels is not None and (more := next(parts, None)):
             known = known._merged(more)
+            if len(known.labels or ()) > _most_known(formula):
+                return cls(None, {})
         return known
 
     def _merged(self, other: KnownProducts) -> KnownProducts:
         if self.labels is None or other.labels is None:
             return KnownProducts(None, {})
         labels = {*self.labels, *other.labels}
-        if len(labels) > MAX_KNOWN_PRODUCTS:
-            return KnownProducts(None, {})
         ordered = self.labels if len(labels) == len(self.labels) else in_order(labels)
         columns = {}
         for name in (name for name in self.columns if name in other.columns):
@@ -133,6 +136,11 @@ class KnownProducts:
         return cls(labels or None, columns)
 
 
+def _most_known(formula: Formula) -> float:
+    has_constants = any(names_product(formula, name) for name in formula.columns)
+    return math.inf if has_constants else MAX_KNOWN_PRODUCTS
+
+
 def _by_product(chunks: list[NDArray[Any]], log: ChoiceLog) -> NDArray[Any] | None:
     """Each product's value in a column, if it has only one."""
     values = np.zeros(log.n_products, dtype=chunks[0].dtype)
@@ -152,7 +160,7 @@ def _column(name: str, values: list[Any]) -> Column:
     kinds = set(map(type, values))
     if type(None) in kinds and kinds <= {type(None), bool, int, float}:  # It does not always apply.
         return column_of(pl.Series(name, values, dtype=pl.Float64, strict=False))
-    if kinds <= {str}:
+    if kinds <= {str, type(None)}:
         return column_of(pl.Series(name, values, dtype=pl.String))
     if kinds <= {bool, int, float} and all(map(math.isfinite, values)):
         exact = kinds == {bool} or (kinds == {int} and max(map(abs, values)) < 2**63)
@@ -208,4 +216,6 @@ def split_catalog(
         categorical=formula.category_columns,
         optional=set(names) - set(formula.required_columns),
     )
-    return table, catalog_table(frame.filter(is_outside), formula) if is_outside.any() else None
+    if not is_outside.any():
+        return table, None
+    return table, replace(catalog_table(frame.filter(is_outside), formula), is_outside=True)

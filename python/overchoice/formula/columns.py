@@ -65,6 +65,8 @@ class Table:
     """Anything that a position can index."""
     offsets: Ints | None = None
     """The bounds of each id's rows. None means one row each."""
+    is_outside: bool = False
+    """Whether the rows are those of outside options."""
 
     def name_rows(self, rows: Ints) -> str:
         """The owners of `rows`, for a message: "2 visits: 'a', 'b'"."""

@@ -4,29 +4,34 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from overchoice._arrays import Codes, Floats, Ints, float_array
+from overchoice._arrays import Bools, Codes, Floats, Ints, float_array, real_number
 from overchoice._labels import LabelIndex, first_few
+from overchoice._messages import say
 from overchoice._storage import Payload, decode_labels
 from overchoice.data.log import ChoiceLog
 from overchoice.data.partitioned.backends import Parts
-from overchoice.errors import InputError
+from overchoice.data.problems import BLANKS_MEND
+from overchoice.errors import BlankError, InputError, UnseenError, warn
 from overchoice.formula.blocks import Block, Values, numeric_products, sparse_entries
 from overchoice.formula.columns import Numbers, Table
-from overchoice.formula.expressions import Lookup
+from overchoice.formula.expressions import Filled, Lookup
 from overchoice.formula.learn import Survey, survey
 from overchoice.formula.matrix import Design, Entries, Features
 from overchoice.formula.offers import Offers, catalog_table
-from overchoice.formula.terms import MAX_COLUMNS, Coding, Formula, Term, too_wide
+from overchoice.formula.terms import MAX_COLUMNS, MAX_LEVELS, Coding, Formula, Term, too_wide
 
 if TYPE_CHECKING:
     import polars as pl
+
+UNSEEN = "(unseen)"
+_FEW_UNSEEN = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +50,13 @@ class Encoding:
     """By category and numeric factor, the levels at which that factor is always blank or 0."""
     outside_slopes: Sequence[tuple[Term, str, str]] = ()
     """The terms in which the outside option is one more level of a category, with this label."""
+    pooled: bool = False
+    """Whether every level has a column, with one more for those unseen, for a prior to pool."""
 
     @classmethod
-    def learned(cls, formula: Formula, found: Survey, *, intercept: bool) -> Encoding:
+    def learned(
+        cls, formula: Formula, found: Survey, *, intercept: bool, pooled: bool = False
+    ) -> Encoding:
         return cls(
             formula,
             found.levels,
@@ -57,17 +66,22 @@ class Encoding:
             () if intercept else found.steady,
             found.inapplicable,
             found.outside_slopes,
+            pooled,
         )
 
     @classmethod
-    def for_log(cls, log: ChoiceLog, formula: str | None, *, intercept: bool = True) -> Encoding:
-        parsed = Formula.parse(formula, log.product_column, log.chosen_column)
-        found = survey(Parts.of([Offers.of(log, parsed)]), parsed)
-        return cls.learned(parsed, found, intercept=intercept)
+    def for_log(
+        cls, log: ChoiceLog, formula: Formula | str | None, *, intercept: bool = True
+    ) -> Encoding:
+        if not isinstance(formula, Formula):
+            formula = Formula.parse(formula, log.product_column, log.chosen_column)
+        found = survey(Parts.of([Offers.of(log.compact(), formula)]), formula)
+        return cls.learned(formula, found, intercept=intercept)
 
     @cached_property
     def blocks(self) -> list[Block]:
-        codings = self.formula.codings(self.levels, intercept=self.intercept, steady=self.steady)
+        code = self.formula.pooled_codings if self.pooled else self.formula.codings
+        codings = code(self.levels, intercept=self.intercept, steady=self.steady)
         blocks, starts = [], [0, 0]
         for coding, name in [*zip(codings, itertools.repeat("")), *self._outside_codings(codings)]:
             levels = {
@@ -82,16 +96,19 @@ class Encoding:
                 coding, widths, levels, bool(levels), starts[bool(levels)], relative, name
             )
             starts[block.is_sparse] += block.width
-            if sum(starts) > MAX_COLUMNS:
-                raise too_wide(f"{':'.join(f for f, _ in coding)} alone makes {block.width:,}")
+            for count, limit in ((starts[0], MAX_COLUMNS), (sum(starts), MAX_LEVELS)):
+                if count > limit:
+                    term = ":".join(f for f, _ in coding)
+                    raise too_wide(f"{term} alone makes {block.width:,}", limit)
             if block.width:
                 blocks.append(block)
         return blocks
 
-    def _kept(self, category: str, reduced: bool, coding: Coding) -> list[int]:
+    def _kept(self, category: str, reduced: bool, coding: Coding) -> Ints:
         unused = self.inapplicable.get(category, {})
-        dropped = {level for factor, _ in coding for level in unused.get(factor, ())}
-        return [k for k in range(len(self.levels[category])) if k not in dropped][reduced:]
+        dropped = [level for factor, _ in coding for level in unused.get(factor, ())]
+        levels = np.arange(len(self.levels[category]) + self.pooled)
+        return levels[~np.isin(levels, dropped)][reduced:]
 
     def _outside_codings(self, codings: list[Coding]) -> Iterator[tuple[Coding, str]]:
         same = [factor for factor, role in self.outside.items() if role == "same"]
@@ -107,7 +124,8 @@ class Encoding:
 
     def _suffixes(self, block: Block, factor: str, reduced: bool) -> list[str]:
         if factor in self.levels:
-            return [f"[{'T.' * reduced}{self.levels[factor][k]}]" for k in block.levels[factor]]
+            labels, mark = (*self.levels[factor], UNSEEN), "T." * reduced
+            return [f"[{mark}{labels[k]}]" for k in block.levels[factor].tolist()]
         width = self.formula.factors[factor].width
         return [""] if width == 1 else [f"[{k + 1}]" for k in range(width)]
 
@@ -119,20 +137,40 @@ class Encoding:
             choices = [
                 [f + s for s in self._suffixes(block, f, reduced)] for f, reduced in block.coding
             ]
-            combinations = itertools.product(*reversed(choices))
-            own = block.outside_name
-            for name in (":".join(reversed(parts)) or "Intercept" for parts in combinations):
-                names.append(own + name if own.endswith(":") else name + own)
-        LabelIndex.distinct(names, "the formula")
+            made = choices[0] if choices else ["Intercept"]
+            for more in choices[1:]:
+                made = [f"{name}:{last}" for last in more for name in made]
+            if own := block.outside_name:
+                made = [own + name if own.endswith(":") else name + own for name in made]
+            names += made
+        if len(set(names)) < len(names):
+            LabelIndex.distinct(names, "the formula")
         return names
 
     @cached_property
-    def _dense_width(self) -> int:
+    def width(self) -> int:
+        return sum(block.width for block in self.blocks)
+
+    @cached_property
+    def _indexes(self) -> dict[str, LabelIndex]:
+        return {text: LabelIndex(levels) for text, levels in self.levels.items()}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: x for name, x in vars(self).items() if name not in ("names", "_indexes")}
+
+    @cached_property
+    def dense_width(self) -> int:
         return sum(block.width for block in self.blocks if not block.is_sparse)
+
+    def span_of(self, block: Block) -> slice:
+        """`positions_of`, as a slice."""
+        start = block.start + block.is_sparse * self.dense_width
+        return slice(start, start + block.width)
 
     def positions_of(self, block: Block) -> Ints:
         """Where a block's columns are in `Features`, which has the dense ones first."""
-        return block.start + block.is_sparse * self._dense_width + np.arange(block.width)
+        span = self.span_of(block)
+        return np.arange(span.start, span.stop, dtype=np.int64)
 
     @cached_property
     def positions(self) -> Ints:
@@ -141,7 +179,8 @@ class Encoding:
 
     def names_at(self, positions: Ints) -> list[str]:
         """The names of these columns of `Features`."""
-        return [self.names[i] for i in np.argsort(self.positions)[positions]]
+        names = self.names
+        return [names[i] for i in np.argsort(self.positions, kind="stable")[positions].tolist()]
 
     def is_indicator(self, block: Block) -> bool:
         return all(factor in self.levels for factor, _ in block.coding)
@@ -199,24 +238,35 @@ class Encoding:
             columns = factor.numbers(table, self.states)
             # The plain columns of a log's offers were checked when they were taken from it, and
             # the factors of interactions are checked once they are multiplied.
-            is_checked = table.offsets is not None and isinstance(factor.expression, Lookup)
+            is_checked = table.offsets is not None and type(factor.expression) is Lookup
             if outside or not (is_checked or text in self.formula.interacting):
                 for column in columns:
                     _require_finite(column.whole(), text, table, outside=outside)
             return columns
         found = factor.categories(table, self.states)
         levels = self.levels[text]
-        codes: Codes = found.spread(LabelIndex(levels).find(found.labels).astype(np.int32), -1)
+        codes = found.codes
+        if found.labels != levels:
+            places = self._indexes[text].find(found.labels).astype(np.int32)
+            if self.pooled and not outside:
+                _warn_if_mostly_unseen(text, found.labels, places < 0, levels)
+                places[places < 0] = len(levels)
+            codes = found.spread(places, -1)
         if not outside and len(bad := np.flatnonzero(codes < 0)):
             unseen = np.unique(found.codes[bad])
             if unseen[0] < 0:
                 rows = table.name_rows(np.flatnonzero(found.codes < 0))
-                raise InputError(f"{text} is missing for {rows}. Fill it in")
-            raise InputError(
-                f"{text} has categories unseen at fit time: "
-                f"{first_few((found.labels[code] for code in unseen), len(unseen))} "
-                f"({table.name_rows(bad)}). The fit knows {first_few(levels)}. Leave these rows "
-                f"out, or fit on a log that has them, or on features in place of {text}"
+                raise BlankError(f"{text} is missing for {rows}. Fill it in")
+            raise UnseenError(
+                say(
+                    "{} has categories unseen at fit time: {} ({}). The fit knows {}. Leave these "
+                    "rows out, or fit with `shrink=True`, or on features in place of {}",
+                    text,
+                    first_few((found.labels[code] for code in unseen), len(unseen)),
+                    table.name_rows(bad),
+                    first_few(levels),
+                    text,
+                )
             )
         return codes
 
@@ -233,7 +283,11 @@ class Encoding:
                 sparse += (entries := list(sparse_entries(block, values, table.height)))
                 made = [column for _, column in entries if column is not None]
             else:
-                dense += (columns := [column for _, column in numeric_products(block, values)])
+                columns = [column for _, column in numeric_products(block, values)]
+                if self.pooled and not self._is_term(block):
+                    # The levels' own columns have the same blanks, and refuse those that matter.
+                    columns = [c and Numbers([np.nan_to_num(c.floats())]) for c in columns]
+                dense += columns
                 made = [column.whole() for column in columns if column]
             numeric = [factor for factor, _ in block.coding if factor not in block.levels]
             for column in made if self.formula.interacting.intersection(numeric) else ():
@@ -241,7 +295,10 @@ class Encoding:
         texts = self._relative_offsets if outside else self.formula.offsets
         known = [x.floats() for text in texts for x in values[text] if isinstance(x, Numbers)]
         offset = Numbers([np.sum(known, axis=0)]) if known else None
-        return Features(table.height, dense, sparse, len(self.names) - len(dense), offset)
+        return Features(table.height, dense, sparse, self.width - len(dense), offset)
+
+    def _is_term(self, block: Block) -> bool:
+        return any({*term} == {factor for factor, _ in block.coding} for term in self.formula.terms)
 
     def payload(self) -> Payload:
         return {
@@ -254,6 +311,8 @@ class Encoding:
             "steady": list(self.steady),
             "inapplicable": self.inapplicable,
             "outside_slopes": list(self.outside_slopes),
+            "pooled": self.pooled,
+            "fills": [astuple(fill) for fill in self.formula.fills],
         }
 
     @classmethod
@@ -261,7 +320,14 @@ class Encoding:
         product_column, intercept = payload["product_column"], payload["intercept"]
         if not isinstance(product_column, str) or not isinstance(intercept, bool):
             raise InputError("product_column must be text, and intercept true or false")
+        fills = [
+            Filled(column, None if mean is None else real_number(mean, "fills"), bool(on_outside))
+            for column, mean, on_outside in payload.get("fills", ())
+        ]
         formula = Formula.parse(payload["formula"], product_column)
+        if not {fill.column for fill in fills} <= {*formula.columns}:
+            raise InputError("the encoding fills columns that the formula does not have")
+        formula = formula.filling(fills)
         levels = {
             text: tuple(LabelIndex.distinct(decode_labels(labels), f"levels of {text}").labels)
             for text, labels in dict(payload["levels"]).items()
@@ -279,7 +345,7 @@ class Encoding:
                 states[node.text] = float_array(payload["states"][node.text], node.text, ndim=1)
                 if len(states[node.text]) != node.transform.state_size:
                     raise InputError(f"{node.text} must have {node.transform.state_size} numbers")
-        # Version 1 has none of these three.
+        # Version 1 has none of these.
         steady, inapplicable = (
             list(payload.get("steady", ())),
             dict(payload.get("inapplicable", {})),
@@ -287,12 +353,31 @@ class Encoding:
         slopes = [(tuple(t), c, str(label)) for t, c, label in payload.get("outside_slopes", ())]
         if not {term for term, _, _ in slopes} <= set(formula.terms):
             raise InputError("the encoding names terms that the formula does not have")
-        return cls(formula, levels, states, outside, intercept, steady, inapplicable, slopes)
+        pooled = bool(payload.get("pooled"))
+        return cls(
+            formula, levels, states, outside, intercept, steady, inapplicable, slopes, pooled
+        )
+
+
+def _warn_if_mostly_unseen(
+    text: str, labels: Sequence[Hashable], unseen: Bools, levels: Sequence[Hashable]
+) -> None:
+    if unseen.sum() > max(len(labels) / 2, _FEW_UNSEEN):
+        warn(
+            f"most values of {text} are new to the fit, and get an average constant: "
+            f"{first_few(itertools.compress(labels, unseen))}. The fit knows {first_few(levels)}"
+        )
 
 
 def _require_finite(column: NDArray[Any], text: str, table: Table, *, outside: bool) -> None:
     if len(bad := np.flatnonzero(~np.isfinite(column))):
-        raise InputError(
-            f"{text} is missing or not finite for {'the outside row of ' * outside}"
-            f"{table.name_rows(bad)}. Correct the data or the formula"
+        rows = "the outside row of " * outside + table.name_rows(bad)
+        mend = BLANKS_MEND if table.unit == "visit" else "Fill it in"
+        raise BlankError(
+            say(
+                "{} is missing or not finite for {}. Correct the formula, or the data. {}",
+                text,
+                rows,
+                mend,
+            )
         )

@@ -10,8 +10,8 @@ from __future__ import annotations
 import ast
 import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import reduce
+from dataclasses import dataclass, replace
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -60,11 +60,35 @@ _OPERATORS: dict[type[ast.AST], str] = {
 # These make a yes or a no even of a blank.
 _TESTS = {name for name in _OPERATORS.values() if re.search("equal|less|greater|logical", name)}
 _MAX_DEPTH = 50
+BLANK_LEVEL = "(missing)"
 
 
 @dataclass(frozen=True)
 class Lookup:
     column: str
+
+    def read(self, table: Table) -> Column:
+        return table.columns[self.column]
+
+
+@dataclass(frozen=True)
+class Filled(Lookup):
+    """A column with `mean` for each blank number, or else a 1 for each blank and a 0 otherwise."""
+
+    mean: float | None
+    on_outside: bool
+    """False leaves the outside option blank, since the column does not apply to it."""
+
+    def read(self, table: Table) -> Column:
+        column = table.columns[self.column]
+        if isinstance(column, Categories) and column.labels:
+            return column
+        if isinstance(column, Categories) or (table.is_outside and not self.on_outside):
+            column = Numbers([np.full(table.height, np.nan)])
+        if table.is_outside and not self.on_outside:
+            return column
+        blank = np.isnan(values := column.floats())
+        return Numbers([blank * 1.0 if self.mean is None else np.where(blank, self.mean, values)])
 
 
 @dataclass(frozen=True)
@@ -98,6 +122,8 @@ class Factor:
     levels: tuple[Hashable, ...] | None = None
     is_offset: bool = False
     """Whether it is written `offset(...)`, and so is added to the utility as it is."""
+    has_blank_level: bool = False
+    """Whether, as a category, it makes a level of its blanks."""
 
     @classmethod
     def lookup(cls, column: str) -> Factor:
@@ -126,7 +152,32 @@ class Factor:
         return [_numbers(self.expression, table, states)]
 
     def categories(self, table: Table, states: States) -> Categories:
-        return as_categories(_evaluate(self.expression, table, states))
+        found = as_categories(_evaluate(self.expression, table, states))
+        if not self.has_blank_level or table.is_outside or found.codes.min(initial=0) >= 0:
+            return found
+        codes = np.where(found.codes < 0, np.int32(len(found.labels)), found.codes)
+        return Categories(codes, [*found.labels, BLANK_LEVEL])
+
+    def filling(self, fills: Mapping[str, Filled]) -> Factor:
+        """With these in place of its columns."""
+        if not fills.keys() & self.columns:
+            return self
+        swap = partial(_swapped, fills={} if self.as_category else fills)
+        learned = tuple(map(swap, self.learned))
+        return replace(
+            self, expression=swap(self.expression), learned=learned, has_blank_level=True
+        )
+
+
+def _swapped(node: Any, fills: Mapping[str, Filled]) -> Any:
+    match node:
+        case Lookup(name):
+            return fills.get(name, node)
+        case Learned():
+            return replace(node, argument=_swapped(node.argument, fills))
+        case Apply(function, arguments):
+            return Apply(function, tuple(_swapped(x, fills) for x in arguments))
+    return node
 
 
 class _Translator:
@@ -310,8 +361,8 @@ def _numbers(node: Expression, table: Table, states: States) -> Numbers:
 
 def _evaluate(node: Expression, table: Table, states: States) -> Column:
     match node:
-        case Lookup(name):
-            return table.columns[name]
+        case Lookup():
+            return node.read(table)
         case Learned():
             return Numbers(_transformed(node, table, states))
         case Apply("equal" | "not_equal" as test, (Lookup(name), str() | float() as label)) if (

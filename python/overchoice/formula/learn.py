@@ -16,10 +16,17 @@ from overchoice._labels import LabelIndex, first_few
 from overchoice.data.partitioned.backends import Parts
 from overchoice.errors import InputError, warn
 from overchoice.formula.columns import Categories, in_order
-from overchoice.formula.expressions import Factor, Learned, Lookup, States, transform_argument
+from overchoice.formula.expressions import (
+    BLANK_LEVEL,
+    Factor,
+    Learned,
+    Lookup,
+    States,
+    transform_argument,
+)
 from overchoice.formula.offers import Offers
 from overchoice.formula.tally import Tally
-from overchoice.formula.terms import MAX_COLUMNS, Formula, Term, too_wide
+from overchoice.formula.terms import Formula, Term
 
 
 @dataclass
@@ -76,7 +83,6 @@ def survey(parts: Parts[Offers], formula: Formula) -> Survey:
         for text, found in part_seen.items():
             if seen.setdefault(text, found) is not found:
                 seen[text].add(found, text)
-            _check_level_count(text, len(seen[text].offered))
     categories = {text: found for text, found in seen.items() if found.categorical}
     levels = {text: _levels(formula.factors[text], found) for text, found in categories.items()}
     outside = {
@@ -203,20 +209,20 @@ def _number(offers: Offers, factor: Factor, states: States) -> _Seen:
 def _category(offers: Offers, factor: Factor, states: States) -> _Seen:
     column, visits = factor.categories(offers.table, states), offers.visits
 
-    def count(codes: Any) -> Any:
-        return np.bincount(codes + 1, minlength=len(column.labels) + 1)[1:]
+    def count(codes: Any, shares: Floats | None = None) -> Any:
+        return np.bincount(codes + 1, shares, len(column.labels) + 1)[1:]
 
     offered = count(column.codes)
     present = np.flatnonzero(offered)
-    _check_level_count(factor.text, len(present))
-    picks = visits.chosen_offers
+    picks, shares, _ = visits.purchases()
     if visits.weights is not None and not visits.weights.all():
-        counted = np.repeat(visits.weights > 0, visits.sizes)
-        offered, picks = count(column.codes[counted]), picks[counted[picks]]
-    labels = [column.labels[code] for code in present.tolist()]
+        offered = count(column.codes[np.repeat(visits.weights > 0, visits.sizes)])
+    chosen, labels = count(column.codes[picks], shares), column.labels
+    if len(present) < len(labels):
+        labels = [labels[code] for code in present.tolist()]
     seen = _Seen(categorical=True)
     seen.offered.update(dict(zip(labels, offered[present].tolist(), strict=True)))
-    seen.chosen.update(dict(zip(labels, count(column.codes[picks])[present].tolist(), strict=True)))
+    seen.chosen.update(dict(zip(labels, chosen[present].tolist(), strict=True)))
     if offers.outside is not None and (own := factor.categories(offers.outside, states)).labels:
         seen.outside_labels = set(own.labels)
         beside = offers.spread_outside(
@@ -226,13 +232,8 @@ def _category(offers: Offers, factor: Factor, states: States) -> _Seen:
     return seen
 
 
-def _check_level_count(text: str, count: int) -> None:
-    if count > MAX_COLUMNS + 1:
-        raise too_wide(f"{text} has {count:,} categories or more")
-
-
 def _levels(factor: Factor, seen: _Seen) -> tuple[Hashable, ...]:
-    levels = in_order(seen.offered)
+    levels = in_order(label for label in seen.offered if label != BLANK_LEVEL)
     index = LabelIndex(levels)
     if factor.levels is not None:
         order = index.find(factor.levels)
@@ -244,4 +245,4 @@ def _levels(factor: Factor, seen: _Seen) -> tuple[Hashable, ...]:
         if at < 0:
             raise InputError(f"the reference of {factor.text} is not among {first_few(levels)}")
         levels = (index.labels[at], *(level for level in levels if level != index.labels[at]))
-    return levels
+    return levels + (BLANK_LEVEL,) * (BLANK_LEVEL in seen.offered)

@@ -42,8 +42,13 @@ class Features:
         )
 
     def utilities(self, coefficients: Floats) -> Floats:
-        known = 0 if self.offset is None else self.offset.floats()
-        return np.asarray(self.matrix() @ coefficients + known)
+        utilities = np.zeros(self.height) + (0 if self.offset is None else self.offset.floats())
+        for coefficient, column in zip(coefficients, self.dense, strict=False):
+            utilities += coefficient * (1 if column is None else column.floats())
+        by_code = np.append(coefficients[len(self.dense) :], 0)
+        for codes, values in self.sparse:
+            utilities += by_code[codes] if values is None else by_code[codes] * values
+        return utilities
 
     def matrix(self) -> csr_array:
         from scipy.sparse import csr_array
@@ -73,8 +78,7 @@ class Design:
     def take(self, picked: Ints) -> Self:
         """The visits at these increasing positions."""
         rows, offsets = gather_ranges(self.visits.offsets, picked)
-        by_visit = {k: x for k, x in vars(self.visits).items() if np.ndim(x) and k != "offsets"}
-        visits = replace(
-            self.visits, offsets=offsets, **{k: x[picked] for k, x in by_visit.items()}
-        )
+        arrays = {k: x for k, x in vars(self.visits).items() if np.ndim(x) and k != "offsets"}
+        taken = {k: x[rows if k == "shares" else picked] for k, x in arrays.items()}
+        visits = replace(self.visits, offsets=offsets, **taken)
         return replace(self, visits=visits, features=self.features.take(rows))

@@ -30,14 +30,23 @@ class Visits:
     forced: Bools | None
     is_fractional: bool
     """Whether some visit stands for a number of visits that is not whole."""
+    shares: Floats | None = None
+    is_split: bool = False
 
     @property
     def sizes(self) -> Ints:
         return np.diff(self.offsets)
 
-    @property
-    def chosen_offers(self) -> Ints:
-        return (self.offsets[:-1] + self.choices)[self.choices >= 0]
+    def purchases(self) -> tuple[Ints, Floats, Floats]:
+        """The offers that were bought, each with its share of its visit, and that one's weight."""
+        if self.shares is None:
+            visits = np.flatnonzero(self.choices >= 0)
+            picks, shares = self.offsets[visits] + self.choices[visits], np.ones(len(visits))
+        else:
+            picks = np.flatnonzero(self.shares)
+            visits, shares = np.searchsorted(self.offsets, picks, "right") - 1, self.shares[picks]
+        weights = np.ones(len(picks)) if self.weights is None else self.weights[visits]
+        return picks[weights > 0], shares[weights > 0], weights[weights > 0]
 
 
 @dataclass(frozen=True)
@@ -81,7 +90,9 @@ class Offers:
             rows = log.outside_rows[outside_visits]
             own = {name: column_of(values.gather(rows)) for name, values in series.items()}
             own |= dict.fromkeys(columns, Categories(np.zeros(len(rows), np.int32), [log.outside]))
-            outside = Table(own, len(rows), "visit", log.visit_ids.gather(outside_visits))
+            outside = Table(
+                own, len(rows), "visit", log.visit_ids.gather(outside_visits), is_outside=True
+            )
         for name, values in series.items():
             offered = values if log.offer_rows is None else values.gather(log.offer_rows)
             columns[name] = column_of(offered)
@@ -93,6 +104,8 @@ class Offers:
             log.sampling_weights,
             log.forced,
             log.has_fractional_counts,
+            log.shares,
+            log.cluster_column is not None,
         )
         return cls(visits, table, outside, outside_visits)
 

@@ -26,6 +26,7 @@ class Tally:
     """With the visits in which it was unavailable."""
     is_fractional: bool = False
     is_sampled: bool = False
+    is_split: bool = False
     min_size: int = np.iinfo(np.int64).max
     max_size: int = 0
 
@@ -37,10 +38,10 @@ class Tally:
         groups = counted & bought, counted & ~bought
         counts = [np.count_nonzero(group) for group in groups]
         totals = counts if weights is None else [weights @ group for group in groups]
-        listed = offers.outside_visits
+        listed, shares = offers.outside_visits, offers.visits.shares
         sizes = sizes if counted.all() else sizes[counted]
         return cls(
-            len(counted),
+            len(counted) + (0 if shares is None else int(np.count_nonzero(shares) - bought.sum())),
             float(len(counted) if weights is None else weights.sum()),
             int(sizes.sum()),
             int(counts[0]),
@@ -54,12 +55,13 @@ class Tally:
             ),
             offers.visits.is_fractional,
             offers.visits.sampling_weights is not None,
+            offers.visits.is_split,
             int(sizes.min(initial=cls.min_size)),
             int(sizes.max(initial=0)),
         )
 
     def add(self, other: Tally) -> None:
         merges: dict[str, Callable[..., Any]] = {"min_size": min, "max_size": max}
-        merges |= dict.fromkeys(("is_fractional", "is_sampled"), any)
+        merges |= dict.fromkeys(("is_fractional", "is_sampled", "is_split"), any)
         for name, value in vars(other).items():
             setattr(self, name, merges.get(name, sum)([getattr(self, name), value]))

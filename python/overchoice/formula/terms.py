@@ -8,17 +8,19 @@ import keyword
 import math
 import re
 import warnings
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from overchoice._messages import say
 from overchoice.errors import InputError
-from overchoice.formula.expressions import Factor, Lookup
+from overchoice.formula.expressions import Factor, Filled, Lookup
 
 MAX_COLUMNS = 10_000
-"""The columns that a formula may expand to. A fit holds a few square matrices of this side."""
+"""The terms, and the columns without a category. A fit holds a few square matrices of this side."""
+MAX_LEVELS = 20_000_000
+"""All the columns that a formula may expand to."""
 MAX_FORMULA_LENGTH = 20_000
 _MAX_CATEGORIES_IN_TERM = 6
 
@@ -32,9 +34,9 @@ Coding = tuple[tuple[str, bool], ...]
 """A group of columns: its factors, each marked if it is a category without its first level."""
 
 
-def too_wide(cause: str) -> InputError:
+def too_wide(cause: str, limit: int = MAX_COLUMNS) -> InputError:
     return InputError(
-        f"the formula expands to more than the limit of {MAX_COLUMNS:,} columns: {cause}. Use "
+        f"the formula expands to more than the limit of {limit:,} columns: {cause}. Use "
         "fewer interactions or categories, or describe the products by features"
     )
 
@@ -46,6 +48,8 @@ class Formula:
     product_column: str
     factors: dict[str, Factor]
     terms: tuple[Term, ...]
+    fills: tuple[Filled, ...] = ()
+    """What `filling` was given."""
 
     @classmethod
     def parse(cls, text: object, product_column: str, outcome: str | None = None) -> Formula:
@@ -76,6 +80,19 @@ class Formula:
             raise InputError(f"the formula {text!r} has no terms")
         return cls(text, product_column, factors, tuple(sorted(terms, key=len)))
 
+    def filling(self, fills: Sequence[Filled]) -> Formula:
+        """With the means among `fills` for the blanks, and a term for each that marks them."""
+        means = {fill.column: fill for fill in fills if fill.mean is not None}
+        factors = {text: factor.filling(means) for text, factor in self.factors.items()}
+        marks = [Factor(_mark(f.column), f, (f.column,)) for f in fills if f.mean is None]
+        terms = sorted([*self.terms, *((mark.text,) for mark in marks)], key=len)
+        factors |= {mark.text: mark for mark in marks}
+        return replace(self, factors=factors, terms=tuple(terms), fills=tuple(fills))
+
+    @property
+    def blank_marks(self) -> list[str]:
+        return [_mark(fill.column) for fill in self.fills if fill.mean is None]
+
     @property
     def columns(self) -> tuple[str, ...]:
         """The columns that it reads."""
@@ -102,6 +119,7 @@ class Formula:
                 for text, f in self.factors.items()
             )
         )
+        required -= {fill.column for fill in self.fills}
         return [column for column in self.columns if column in required]
 
     @property
@@ -113,7 +131,7 @@ class Formula:
     @property
     def plain_columns(self) -> set[str]:
         """The columns that are factors as they stand."""
-        bare = (f for f in self.factors.values() if isinstance(f.expression, Lookup))
+        bare = (f for f in self.factors.values() if type(f.expression) is Lookup)
         return {
             factor.columns[0] for factor in bare if not (factor.as_category or factor.is_offset)
         }
@@ -146,6 +164,21 @@ class Formula:
             if len(codings) > MAX_COLUMNS:
                 raise too_wide("it has too many interactions")
         return codings
+
+    def pooled_codings(
+        self, categorical: Collection[str], *, intercept: bool, steady: Collection[str] = ()
+    ) -> list[Coding]:
+        """Each term with all its levels, after the column that they share and deviate from."""
+        codings: dict[frozenset[str], Coding] = {}
+        for term in self.terms:
+            for part in (tuple(factor for factor in term if factor not in categorical), term):
+                if not {*part} <= {*steady} if part else intercept:
+                    codings.setdefault(frozenset(part), tuple((factor, False) for factor in part))
+        return list(codings.values())
+
+
+def _mark(column: str) -> str:
+    return f"missing({column})"
 
 
 def _merged(pieces: list[dict[str, bool]]) -> list[dict[str, bool]]:

@@ -17,9 +17,12 @@ from overchoice.data import ChoiceLog, read_catalog, read_log
 from overchoice.data.columns import find_column, match_column
 from overchoice.decisions.arguments import expect, one_mask
 from overchoice.decisions.evaluation import Sales, evaluate
+from overchoice.decisions.market_share import by_market_share
 from overchoice.errors import DataWarning, InputError, UnidentifiedError
 from overchoice.estimation import Fit
+from overchoice.estimation.logit.result import LogitFit
 from overchoice.estimation.quiet import quietly
+from overchoice.formula.blanks import mended_log
 from overchoice.models import ChoiceModel
 from overchoice.optimization import Assortment, RevenueBySize, optimize, revenue_by_size
 from overchoice.optimization.rules import product_mask
@@ -70,6 +73,8 @@ def make_report(
     *,
     formula: str | None = None,
     ridge: float = 0.0,
+    shrink: bool | None = None,
+    missing: str = "refuse",
     fit: Fit | None = None,
     catalog: object = None,
     context: Mapping[str, object] | None = None,
@@ -85,7 +90,8 @@ def make_report(
 
     Args:
         log: A `ChoiceLog`, or a path or frame that `read_log` takes with its defaults.
-        formula: As for `diagnose`, and so is `ridge`. By default those of `fit`, if it is given.
+        formula: As for `diagnose`, and so are `ridge`, `shrink` and `missing`. By default those of
+            `fit`, if it is given.
         fit: The fit to recommend from. By default the verdict decides, so that no product is
             dropped for an overload that the log does not show: an MNL under "no_overload_seen",
             and otherwise a GMNL. Either has a never-buy share if that lowers its BIC.
@@ -111,6 +117,7 @@ def make_report(
         expect(fit, "fit", Fit, "fit")
         formula = fit.formula if formula is None else formula
         ridge = ridge or getattr(fit, "ridge", 0.0)
+        shrink = getattr(fit, "shrink", False) or None if shrink is None else shrink
     table = None if catalog is None else read_catalog(catalog, product=visits.product_column)
     catalog = catalog if hasattr(catalog, "iloc") else table  # A pandas frame keeps its index.
     # There are several searches, and the first would use up a generator.
@@ -119,6 +126,8 @@ def make_report(
 
     announce("testing for overload")
     fitting: dict[str, Any] = {"formula": formula, "ridge": ridge, "threads": threads}
+    fitting |= {"shrink": shrink, "missing": missing}
+    visits = mended_log(visits, formula, missing)[0]
     try:
         diagnosis, plain = _diagnosed(visits, fitting)
     except UnidentifiedError:
@@ -149,6 +158,10 @@ def make_report(
         usual_prices = dict(zip(model.products, values, strict=True))
         usual_best = best if fit is plain else optimize(usual, usual_prices, **search)
         curve = _size_curve(model, values, best, search)
+        assumed = []
+        if isinstance(fit, LogitFit) and fit.market_share is not None:
+            shares = by_market_share(fit, values, catalog=catalog, context=context, **search)
+            assumed.append(shares.headline)
     sets = {
         "recommended": best.products,
         "current": evaluation.current.products,
@@ -168,7 +181,7 @@ def make_report(
         mnl_revenues={name: usual.revenue(s, usual_prices) for name, s in sets.items()},
         by_size=curve,
         rules=tuple(_rules(model, search)),
-        warnings=(*_sentences(raised), *_doubts(diagnosis, fit, model, unseen)),
+        warnings=(*_sentences(raised), *assumed, *_doubts(diagnosis, fit, model, unseen)),
         caveats=(_FORECASTS, *diagnosis.caveats),
     )
 
@@ -196,7 +209,7 @@ def _from_log(
     columns = [name for names in wanted for name in names] if is_open else []
     price = None
     if isinstance(prices, str):
-        columns.append(price := find_column(log.to_frame().columns, prices, "prices"))
+        columns.append(price := find_column(log.compact().to_frame().columns, prices, "prices"))
     if not columns:
         return None, None
     categories = {name for f in formulas for name in f.category_columns}
@@ -229,6 +242,7 @@ def _size_curve(
 def _says_simulated(log: ChoiceLog) -> bool:
     from overchoice.data.flags import YES, read_flags
 
+    log = log.assortments()[0]
     if log.table is None or not (name := match_column(log.table.columns, "simulated")):
         return False
     return bool((read_flags(log.table[name], timestamps=False) == YES).any())

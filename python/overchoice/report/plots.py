@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_MOST_RANKED = 2_000
 MAX_TERMS = 30
 MAX_PRODUCTS = 12
 
@@ -94,20 +95,28 @@ def plot_coefficients(
     expect(fit, "fit", Fit, "fit")
     terms, values = list(fit.params), np.array(list(fit.params.values()))
     count = whole_number(max_terms, "max_terms", low=1)
-    shown = np.sort(np.argsort(-np.abs(values), kind="stable")[:count])
-    intervals = fit.intervals(kind=kind, cluster=cluster) if fit.family.has_errors else None
+    # Among thousands of constants, the errors at hand are those of the summary's terms.
+    known = np.arange(len(terms)) if len(terms) <= _MOST_RANKED else fit._shown()
+    shown = np.sort(known[np.argsort(-np.abs(values[known]), kind="stable")[:count]])
+    intervals = None
+    if fit.family.has_errors:
+        intervals = fit.intervals(kind=kind, cluster=cluster, terms=[terms[k] for k in shown])
     caption = "Estimate" if intervals is None else "Estimate and 95% interval"
     if len(shown) < len(terms):
-        caption += f" (the {len(shown)} largest of {len(terms):,})"
+        caption += (
+            f" (the {len(shown)} largest of {len(terms):,})"
+            if len(known) == len(terms)
+            else f" ({len(shown)} of {len(terms):,})"
+        )
     ax = _styled(ax, caption, "")
     places = np.arange(len(shown))
     ax.axvline(0, color=_FAINT, linewidth=1)
     ax.plot(values[shown], places, "o", color=_BLUE, markersize=5)
     if intervals is not None:
         ends = np.array([intervals[terms[k]] for k in shown])
-        known = np.isfinite(ends).all(axis=1)
-        ax.hlines(places[known], *ends[known].T, color=_BLUE)
-        for place in places[~known]:
+        finite = np.isfinite(ends).all(axis=1)
+        ax.hlines(places[finite], *ends[finite].T, color=_BLUE)
+        for place in places[~finite]:
             ax.axhline(place, color=_BLUE, linestyle=":")
     ax.set_yticks(places, [_short(terms[k]) for k in shown], **_VERBATIM)
     ax.set_ylim(len(shown) - 0.5, -0.5)

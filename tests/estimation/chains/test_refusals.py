@@ -53,11 +53,19 @@ def test_the_classical_chain_needs_no_no_purchases():
     assert fit.model().no_purchase_probability([1, 2]) < 1e-6
 
 
-def test_a_product_never_chosen_is_named_and_a_penalty_mends_it():
+def test_a_product_never_chosen_goes_to_the_boundary_unless_a_penalty_holds_it():
     log = small_log()
     log = log.take((log.choices < 0) | (log.product_codes[log.offsets[:-1] + log.choices] != 2))
-    with pytest.raises(oc.InputError, match=r"never chosen: 2.*penalty=1"):
-        oc.fit(log, "chain")
+    with pytest.raises(oc.InputError, match=r"never chosen: 2.*shrink=True"):
+        oc.fit(log, "chain", shrink=False)
+    for model in ("chain", "low_rank", "feature_chain"):
+        with pytest.warns(oc.DataWarning) as caught:
+            fit = oc.fit(log, model, starts=1)
+        assert "never chosen: 2" in str(caught[0].message)
+        assert fit.converged
+        assert fit.model().probabilities(fit.products)[2] < 1e-4
+    pooled = oc.fit(log, "chain", alpha=0, penalty=1, shrink=True)
+    assert 0 < pooled.model().probabilities([2])[2] < 0.01
     assert 0 < oc.fit(log, "chain", alpha=0, penalty=1).model().probabilities([2])[2] < 0.01
 
 

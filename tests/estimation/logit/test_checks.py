@@ -41,10 +41,15 @@ def test_a_column_of_the_visit_explains_nothing_without_no_purchases():
 def test_a_product_never_or_always_chosen(formula):
     never = FRAME.with_columns(chosen=CHOSEN * (PRODUCT != "p0"))
     with pytest.raises(oc.InputError, match="a product that is never chosen: 'p0'"):
-        oc.fit(never, formula=formula)
+        oc.fit(never, formula=formula, shrink=False)
     always = FRAME.filter((PRODUCT != "p3") | (CHOSEN == 1))
     with pytest.raises(oc.InputError, match="always chosen when offered: 'p3'"):
-        oc.fit(always, formula=formula)
+        oc.fit(always, formula=formula, shrink=False)
+    for frame, fault in ((never, "never chosen: 'p0'"), (always, "when offered: 'p3'")):
+        with pytest.warns(oc.DataWarning, match=f"{fault}.*pooled"):
+            fit = oc.fit(frame, formula=formula)
+        assert fit.converged
+        assert fit.params == oc.fit(frame, formula=formula, shrink=True).params
     assert oc.fit(never, formula=formula, ridge=1).converged
     assert oc.fit(never, formula=FORMULA).converged
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from overchoice._core.logit import Likelihood
+from overchoice.data.log import gather_ranges
 from tests.estimation.logs import visit_scores, visit_terms
 
 
@@ -49,6 +50,47 @@ def test_sums_match_numpy(seed, can_leave):
         np.testing.assert_allclose(hessian[k], (up - down) / 2e-6, rtol=1e-4, atol=1e-4)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_products_and_the_outline_match_the_matrices(seed):
+    kernel, at, (matrix, offsets, _), weights = instance(seed, can_leave=seed != 5)
+    direction = np.random.default_rng(seed).normal(size=len(at))
+    for kind in ("scores", "hessian"):
+        square = kernel.sum(at, kind, 1)[2]
+        np.testing.assert_allclose(
+            kernel.multiply(at, kind, direction, 1), square @ direction, atol=1e-8
+        )
+    expected = kernel.probabilities(at, 1)[0] * np.repeat(weights, np.diff(offsets))
+    outline, dense = kernel.sum(at, "outline", 1)[2], matrix.shape[1] - 4
+    products = matrix.T * expected @ matrix
+    np.testing.assert_allclose(outline[:-2, :-1], products[:, :dense], atol=1e-9)
+    np.testing.assert_allclose(outline[:dense, -1], np.diag(products)[:dense])
+    np.testing.assert_allclose(outline[-2:, -1], -np.diag(square)[-2:])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_shares_stand_for_a_visit_to_each_offer(seed):
+    random = np.random.default_rng(seed)
+    sizes = random.integers(1, [4, 9, 50, 600][seed], 7)
+    owners = np.repeat(np.arange(7), sizes)
+    x, codes = random.normal(size=len(owners)), random.integers(-1, 3, len(owners), dtype=np.int32)
+    counts, starts = random.integers(1, 5, len(owners)) * 1.0, sizes.cumsum() - sizes
+    totals = np.bincount(owners, counts)
+
+    def kernel(visits, choices, weights, shares=None):
+        rows, offsets = gather_ranges(np.append(starts, len(owners)), visits)
+        columns = [[], [x[rows]]], [(codes[rows], None)], 3
+        return Likelihood(offsets, choices.astype(np.int32), weights, *columns, True, None, shares)
+
+    merged = kernel(np.arange(7), np.zeros(7), totals, counts / totals[owners])
+    apart = kernel(owners, np.arange(len(owners)) - starts[owners], counts)
+    at, direction = np.append(random.normal(-1, 0.5, 5), [0.02, 0.2]), random.normal(size=7)
+    for kind in ("hessian", "scores"):
+        for ours, theirs in zip(merged.sum(at, kind, 1), apart.sum(at, kind, 1), strict=True):
+            np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-8)
+        product = apart.sum(at, kind, 1)[2] @ direction
+        np.testing.assert_allclose(merged.multiply(at, kind, direction, 1), product, atol=1e-7)
+
+
 def test_probabilities_are_accurate_over_the_whole_range_of_utilities():
     utilities = np.linspace(-99, 99, 5001)
     offsets, choices = np.arange(len(utilities) + 1), np.full(len(utilities), -1, np.int32)
@@ -75,3 +117,4 @@ def test_threads_do_not_change_a_bit():
     kernel, at, *_ = instance(3, visits=40_000)
     for one, three in zip(kernel.sum(at, "hessian", 1), kernel.sum(at, "hessian", 3), strict=True):
         np.testing.assert_array_equal(one, three)
+    np.testing.assert_array_equal(*(kernel.multiply(at, "hessian", at, k) for k in (1, 3)))

@@ -13,10 +13,12 @@ struct ChoiceTally {
   /// Visit t offered `offered[visit_offsets[t]]` up to `offered[visit_offsets[t + 1]]`, in any
   /// order, and took the one at position `choices[t]` among them, or none if that is negative.
   /// An empty `weights` counts each visit once. `forced` marks the visits that had no outside
-  /// option, whose likelihood is conditioned on a purchase.
+  /// option, whose likelihood is conditioned on a purchase. `shares`, if given, divides each buying
+  /// visit among its offers.
   ChoiceTally(Index n_items, const std::vector<std::int64_t>& visit_offsets,
               const std::vector<std::int32_t>& offered, const std::vector<std::int32_t>& choices,
-              const std::vector<double>& weights, const std::vector<std::uint8_t>& forced = {});
+              const std::vector<double>& weights, const std::vector<std::uint8_t>& forced = {},
+              const std::vector<double>& shares = {});
 
   Index n_assortments() const { return static_cast<Index>(no_purchases.size()); }
   Index n_slots() const { return static_cast<Index>(items.size()); }

@@ -47,6 +47,9 @@ struct LogitData {
   bool can_leave = true;
   /// Nonzero for each visit that had no outside option, which is conditioned so; null means none.
   const std::uint8_t* forced = nullptr;
+  /// For visits that stand for buyers of several offers, each offer's share of them; 0 in a visit
+  /// with no purchase. `choices` then tells only whether there was one. May be null.
+  const double* shares = nullptr;
 };
 
 enum class Curvature {
@@ -54,6 +57,9 @@ enum class Curvature {
   kHessian,
   /// The weighted sum of each visit's score times its transpose, for robust errors.
   kScoreProducts,
+  /// For a preconditioner: of the sum over offers of expected purchases times x x', the columns of
+  /// the dense features and then the diagonal, which ends with the last two of minus the Hessian's.
+  kOutline,
 };
 
 struct LogitSum {
@@ -92,7 +98,14 @@ class LogitLikelihood {
   LogitSum evaluate(const VectorView& parameters, Curvature curvature, Executor& executor,
                     const LogitDetail& detail = {}) const;
 
+  /// The Hessian or the score products times `direction`, with no square matrix formed.
+  Vector multiply(const VectorView& parameters, Curvature curvature, const VectorView& direction,
+                  Executor& executor) const;
+
  private:
+  LogitSum pass(const VectorView& parameters, Curvature curvature, const double* direction,
+                Executor& executor, const LogitDetail& detail) const;
+
   LogitData data_;
   /// The first visit of each block that is worked on in cache, and then the number of visits.
   std::vector<Index> blocks_;

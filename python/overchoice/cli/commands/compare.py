@@ -9,9 +9,9 @@ from typer import Option
 from overchoice._messages import say
 from overchoice.assessment.cross_validation import DEFAULT_MODELS
 from overchoice.cli import console
-from overchoice.cli.families import family_options, listed
+from overchoice.cli.families import chosen_options, family_options, listed
 from overchoice.cli.groups import Group
-from overchoice.cli.options import FormulaText, Json, Plot, Threads, column, comma_separated, given
+from overchoice.cli.options import FormulaText, Json, Plot, Threads, column, comma_separated
 from overchoice.cli.pictures import check_plot, draw
 from overchoice.cli.reading import LogSource
 from overchoice.errors import InputError
@@ -52,8 +52,8 @@ def compare(
     from overchoice import assessment
 
     check_plot(plot, source.log, source.catalog)
-    candidates = _candidates(comma_separated(models) or DEFAULT_MODELS, given(own))
-    log = source.read(formula)
+    candidates = _candidates(comma_separated(models) or DEFAULT_MODELS, chosen_options(own))
+    log = source.read(formula, own.missing)
     with console.working("Cross-validating") as news:
         found = assessment.compare(
             log,

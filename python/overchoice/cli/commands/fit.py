@@ -13,7 +13,7 @@ from overchoice import estimation
 from overchoice._arrays import one_of
 from overchoice.cli import console, options
 from overchoice.cli.economics import Economics
-from overchoice.cli.families import family_options, listed
+from overchoice.cli.families import chosen_options, family_options, listed
 from overchoice.cli.groups import Group
 from overchoice.cli.options import (
     FormulaText,
@@ -26,8 +26,11 @@ from overchoice.cli.options import (
 )
 from overchoice.cli.pictures import check_plot, draw
 from overchoice.cli.reading import LogSource
+from overchoice.data.columns import match_column
+from overchoice.data.log import ChoiceLog
 from overchoice.errors import InputError
 from overchoice.estimation.covariance import KINDS
+from overchoice.estimation.result import Fit, Usual
 from overchoice.registry import Family, family_named
 from overchoice.report.plots import MAX_TERMS, plot_coefficients
 
@@ -95,12 +98,11 @@ def fit(
             owners = listed(partial(_offers, name))
             raise InputError(f"--{name.replace('_', '-')} is for {owners}, not for {model!r}")
     log, reading = source.source, source.keywords()
-    if economics.elasticities is not None:
-        if scale.streaming or scale.scheduler:
-            raise InputError(
-                "--elasticities needs the log in memory, so it cannot be read in parts"
-            )
-        log, reading = source.read(formula), {}
+    in_parts = scale.streaming or scale.scheduler or scale.partition_rows
+    if economics.elasticities is not None and (scale.streaming or scale.scheduler):
+        raise InputError("--elasticities needs the log in memory, so it cannot be read in parts")
+    if economics.elasticities is not None or (output and source.is_small and not in_parts):
+        log, reading = source.read(formula, own.missing), {}
     # Errors are computed on demand from the log, so the workers that hold it are needed throughout.
     with _client(scale.scheduler) as client, console.working(f"Fitting {model}"):
         result = estimation.fit(
@@ -111,10 +113,12 @@ def fit(
             max_iterations=max_iterations,
             client=client,
             **given(scale, but=["scheduler"]),
-            **given(own),
+            **chosen_options(own),
             **reading,
         )
         if output is not None:
+            if isinstance(log, ChoiceLog):
+                result.usual_catalog = _usual(log, result)
             result.save(output)
         asked = given(errors)
         draw(
@@ -130,6 +134,27 @@ def fit(
         else:
             text = "\n\n".join([result.summary(**asked), *(text for _, _, text in sections)])
     (print if json else console.show)(text)
+
+
+def _usual(log: ChoiceLog, result: Fit) -> Usual | None:
+    """What `optimize` needs to do without a catalog: the formula's columns, and any price."""
+    import polars as pl
+
+    from overchoice.data.usual import usual_values
+    from overchoice.formula.terms import Formula
+
+    terms, table = Formula.parse(result.formula, log.product_column), log.compact().to_frame()
+    price = match_column(table.columns, "price")
+    columns = [*terms.columns, *([price] if price and table[price].dtype.is_numeric() else [])]
+    if log.size_column or all(
+        match_column([*(result.catalog or [log.product_column])], c) for c in columns
+    ):
+        return None
+    catalog, origin = usual_values(log, columns, categories=terms.category_columns)
+    is_plain = all(
+        column.dtype.is_numeric() or column.dtype in (pl.String, pl.Boolean) for column in catalog
+    )
+    return Usual(catalog.to_dict(as_series=False), origin) if is_plain else None
 
 
 def _offers(method: str, family: Family) -> bool:

@@ -15,7 +15,10 @@ from overchoice.cli.search import Search
 from overchoice.cli.shelf import CatalogSource, ModelFile, Price
 from overchoice.cli.tables import check_table_format, sales_columns, write_table
 from overchoice.cli.wording import in_options
+from overchoice.data.log import SALES_ALONE
+from overchoice.decisions.market_share import by_market_share
 from overchoice.errors import InputError
+from overchoice.estimation.quiet import quietly
 from overchoice.optimization import Assortment
 from overchoice.report import plot_revenue_by_size
 
@@ -65,14 +68,21 @@ def optimize(
             draw(plot, partial(plot_revenue_by_size, curve))
         else:
             best = optimization.optimize(chooser, prices, progress=news, **keywords)
+        shares = None
+        if getattr(shelf.made_from.get("fit"), "market_share", None):
+            with quietly():
+                shares = by_market_share(prices=prices, **shelf.made_from, **keywords)
     if output is not None:
         _write(output, best, shelf.product)
     if json:
-        print(console.json_text(best.to_dict() | (curve.to_dict() if curve else {})))
+        extra = {"by_market_share": shares.to_dict()} if shares else {}
+        print(console.json_text(best.to_dict() | (curve.to_dict() if curve else {}) | extra))
         return
     if curve:
         console.show(curve.summary() + "\n")
     console.show(in_options(best.summary(max_rows=_ROWS_SHOWN), vars(search.effort)))
+    if shares:
+        console.show(f"\n{shares.summary()}\n{SALES_ALONE}.")
 
 
 def _is_json(path: str | None) -> bool:

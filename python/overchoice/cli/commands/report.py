@@ -7,7 +7,15 @@ from typer import Option
 from overchoice._labels import LabelIndex
 from overchoice.cli import console, options
 from overchoice.cli.groups import Group
-from overchoice.cli.options import FormulaText, Json, Ridge, check_destination, products
+from overchoice.cli.options import (
+    FormulaText,
+    Json,
+    Missing,
+    Ridge,
+    Shrink,
+    check_destination,
+    products,
+)
 from overchoice.cli.reading import LogSource
 from overchoice.cli.search import Search
 from overchoice.cli.shelf import Context, Price, Shelf, context_settings, load_saved
@@ -31,6 +39,8 @@ def report(
     output: Annotated[str, options.output("The HTML page to write.")] = "report.html",
     formula: FormulaText = None,
     ridge: Ridge = None,
+    shrink: Shrink = None,
+    missing: Missing = "refuse",
     fit: Annotated[
         str | None,
         Option(
@@ -52,7 +62,7 @@ def report(
     saved = None if fit is None else load_saved(fit)
     if not isinstance(saved, Fit | None):
         raise InputError(f"--fit needs a file that overchoice fit saved, but {fit!r} is a model")
-    log = source.read(formula or (saved.formula if saved else None))
+    log = source.read(formula or (saved.formula if saved else None), missing)
     shelf = _shelf(log, source)
     keywords = search.keywords(shelf)
     prices = price if shelf.from_log and price is not None else shelf.prices(price)
@@ -62,6 +72,8 @@ def report(
             log,
             formula=formula,
             ridge=ridge or 0.0,
+            shrink=shrink,
+            missing=missing,
             fit=saved,
             catalog=source.catalog_table,
             context=context_settings(context),
@@ -81,7 +93,7 @@ def report(
 
 def _shelf(log: ChoiceLog, source: LogSource) -> Shelf:
     """The products of the catalog or, without one, those that the log offered."""
-    import polars as pl
+    from overchoice.data.usual import steady_catalog
 
     product, catalog = log.product_column, source.catalog_table
     if catalog is not None:
@@ -91,8 +103,5 @@ def _shelf(log: ChoiceLog, source: LogSource) -> Shelf:
             if log.outside is None or str(label) != str(log.outside)
         ]
         return Shelf(LabelIndex(labels), catalog, product)
-    offers = log.to_frame() if log.offer_rows is None else log.to_frame()[log.offer_rows]
-    counts = offers.group_by(product).agg(pl.all().n_unique()).drop(product).max()
-    steady = [column.name for column in counts if column[0] == 1]
-    rows = offers.select(product, *steady).unique(product, maintain_order=True)
+    rows = steady_catalog(log)
     return Shelf(LabelIndex(rows[product].to_list()), rows, product, from_log=True)

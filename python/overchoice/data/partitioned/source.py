@@ -22,6 +22,7 @@ from overchoice.data.ids import clean_ids
 from overchoice.data.loading import load, to_log, without_decimals
 from overchoice.data.log import ChoiceLog
 from overchoice.data.options import LogOptions
+from overchoice.data.outcomes import OutcomeLog
 from overchoice.data.partitioned.backends import Cluster, Disk, Memory, Parts, Place
 from overchoice.data.partitioned.by_visit import whole_visits
 from overchoice.data.partitioned.file_slices import cut_text, runs_of
@@ -62,6 +63,7 @@ class Source:
         self.product_column = options.product if log is None else log.product_column
         self.chosen_column = options.chosen if log is None else log.chosen_column
         self.outside = options.outside if log is None else plain(log.outside)
+        self.market_share = options.market_share if log is None else log.market_share
 
     def logs(self, columns: Sequence[str]) -> Parts[ChoiceLog]:
         """The parts, with these further columns. A file's are read at each use."""
@@ -124,6 +126,8 @@ def _detached(log: ChoiceLog) -> ChoiceLog:
 
     A larger polars frame is taken at its word that it does not change.
     """
+    if isinstance(log, OutcomeLog):
+        return log.with_sets(_detached)
     table = log.table
     if table is not None and table.estimated_size() <= _MAX_COPIED_BYTES:
         table = pl.DataFrame(list(map(own_copy, table)))
@@ -144,7 +148,7 @@ def _is_large(path: Path) -> bool:
 
 def _spread(log: ChoiceLog, place: Place, rows: int) -> Parts[ChoiceLog]:
     """A log that is already in memory, in parts of about `rows` rows."""
-    count = min(max(-(-log.n_rows // rows), place.workers()), log.n_visits)
+    count = min(max(-(-log.assortments()[0].n_rows // rows), place.workers()), log.n_visits)
     groups = np.array_split(np.arange(log.n_visits), count)
     return Parts(place, [place.put(log.take(visits)) for visits in groups])
 

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from overchoice._arrays import Floats, random_generator, real_number, whole_number
-from overchoice._core.chain_likelihood import Tally
+from overchoice._arrays import random_generator, real_number, truth_value, whole_number
 from overchoice._messages import say
-from overchoice.data.log import ChoiceLog, gather_ranges
+from overchoice.data.log import SALES_ALONE, ChoiceLog
 from overchoice.data.partitioned.source import Source
-from overchoice.errors import ConvergenceWarning, InputError, UnidentifiedError, warn
+from overchoice.errors import ConvergenceWarning, InputError, warn
 from overchoice.estimation.blas import serial_blas
 from overchoice.estimation.chains import limits
+from overchoice.estimation.chains.anchor import Anchor, tallied_log
 from overchoice.estimation.chains.forms import (
     Dense,
     Form,
@@ -34,7 +33,7 @@ from overchoice.estimation.chains.ladder import Ladder
 from overchoice.estimation.chains.result import ChainFit, FeatureChainFit, FreeChainFit
 from overchoice.estimation.chains.search import Peak
 from overchoice.estimation.logit.fitting import fit_logit
-from overchoice.estimation.quiet import quietly
+from overchoice.formula.blanks import mended_log
 from overchoice.formula.catalog import KnownProducts
 from overchoice.formula.encoding import Encoding
 from overchoice.formula.offers import Offers
@@ -55,6 +54,8 @@ def fit_chain(
     alpha: float | None = None,
     penalty: float | None = None,
     starts: int | None = None,
+    shrink: bool | None = None,
+    missing: str = "refuse",
     seed: Any = None,
     max_iterations: int | None = None,
     threads: int,
@@ -70,6 +71,11 @@ def fit_chain(
     seed = int(random_generator(0 if seed is None else seed).integers(2**63))
     max_iterations = max_iterations or DEFAULT_ITERATIONS
 
+    if log.market_share is not None:
+        raise InputError(say('`market_share=` is for "mnl". {}', SALES_ALONE))
+    shrink = None if shrink is None else truth_value(shrink, "shrink")
+    log, parsed = mended_log(log, formula, missing)
+    n_visits, log = log.n_visits, log.compact()
     weights = np.ones(log.n_visits) if log.weights is None else log.weights
     _check_outcomes(model, weights[log.choices >= 0].sum(), weights[log.choices < 0].sum(), alpha)
     products, codes = offered_products(log)
@@ -78,10 +84,10 @@ def fit_chain(
 
     form: Form
     if model == "feature_chain":
-        encoding = Encoding.for_log(log, formula)
+        encoding = Encoding.for_log(log, parsed)
         if offsets := encoding.formula.offsets:
             raise InputError(f"{offsets[0]} is for the logits; give {model!r} its column as a term")
-        limits.check_terms(len(encoding.names))
+        limits.check_terms(encoding.width)
         offers = offer_features(encoding, log)
         usual = mean_features(offers, codes, np.repeat(weights, log.sizes))
         items = Items.of(offers, codes, usual)
@@ -97,13 +103,19 @@ def fit_chain(
     else:
         tally = tally_of(log, codes, len(products))
         form = Dense(tally, threads) if rank is None else LowRank(tally, rank, threads)
-        logit_log, terms = _pooled(tally, products) if log.forced is None else log, None
+        logit_log, terms = tallied_log(tally, products) if log.forced is None else log, None
         wrap = partial(FreeChainFit, rank=rank)
     _check_assortments(model, form, rank)
 
-    logit = cache(partial(_logit, logit_log, products, formula, terms, penalty > 0, threads))
+    estimate = partial(
+        fit_logit, Source(logit_log), formula=formula, missing=missing, threads=threads
+    )
+    logit = Anchor(
+        estimate, products, terms, penalized=penalty > 0, shrink=shrink, marks=parsed.blank_marks
+    )
     with serial_blas():
-        peak = Ladder(logit, penalty, starts, seed, max_iterations).peak(form, alpha)
+        peak = Ladder(cache(logit), penalty, starts, seed, max_iterations).peak(form, alpha)
+    logit.warn_if_pooled()
     _warn_unless_maximum(model, form, peak)
     sizes = log.sizes[weights > 0]
     result: ChainFit = wrap(
@@ -112,7 +124,7 @@ def fit_chain(
         log_likelihood=form.evaluate(peak.parameters, False).value,
         converged=peak.converged,
         iterations=peak.iterations,
-        n_visits=log.n_visits,
+        n_visits=n_visits,
         total_weight=weights.sum(),
         n_parameters=form.n_free(alpha != 0) + (alpha is None),
         parameters=peak.parameters,
@@ -187,44 +199,3 @@ def _warn_unless_maximum(model: str, form: Form, peak: Peak) -> None:
                 "them on new products. Pass a penalty, such as `penalty=1`"
             )
         )
-
-
-def _pooled(tally: Tally, products: tuple[Hashable, ...]) -> ChoiceLog:
-    """A log with one weighted visit for each outcome that each assortment had."""
-    bounds = tally.offsets
-    slots, leaving = np.flatnonzero(tally.purchases), np.flatnonzero(tally.no_purchases)
-    buying = np.searchsorted(bounds, slots, side="right") - 1
-    offers, offsets = gather_ranges(bounds, np.append(buying, leaving))
-    return ChoiceLog(
-        offsets=offsets,
-        product_codes=tally.items[offers],
-        choices=np.append(slots - bounds[buying], np.full(len(leaving), -1)).astype(np.int32),
-        products=products,
-        weights=np.append(tally.purchases[slots], tally.no_purchases[leaving]),
-    )
-
-
-def _logit(
-    log: ChoiceLog,
-    products: tuple[Hashable, ...],
-    formula: str | None,
-    terms: list[str] | None,
-    penalized: bool,
-    threads: int,
-    model: str,
-) -> tuple[Floats, float]:
-    """A logit's coefficients, of `terms` or else of each product, and its overload."""
-    estimate = partial(fit_logit, Source(log), model, formula=formula, threads=threads)
-    with quietly():
-        try:
-            found = estimate()
-        except UnidentifiedError as error:
-            if not penalized:
-                raise UnidentifiedError(error.fault, error.terms, "penalty") from None
-            found = estimate(ridge=1.0)
-        if terms is not None:
-            params = found.params
-            return np.array([params[term] for term in terms]), found.overload
-        weights = found.model()
-    order = weights.labels.find(products)
-    return np.log(weights.weights[order].clip(min=1e-300)), found.overload

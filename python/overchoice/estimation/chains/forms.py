@@ -29,7 +29,7 @@ def offered_products(log: ChoiceLog) -> tuple[tuple[Hashable, ...], Codes]:
 def tally_of(log: ChoiceLog, items: Codes, n_items: int) -> core.Tally:
     """Pool the log's visits by assortment. `items` has the item of each offer."""
     weights = np.empty(0) if log.weights is None else log.weights
-    return core.Tally(n_items, log.offsets, items, log.choices, weights, log.forced)
+    return core.Tally(n_items, log.offsets, items, log.choices, weights, log.forced, log.shares)
 
 
 class Form(ABC):

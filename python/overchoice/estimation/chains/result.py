@@ -23,7 +23,7 @@ from overchoice._labels import LabelIndex, first_few
 from overchoice._messages import say
 from overchoice._storage import Payload, decode_labels
 from overchoice.data.log import ChoiceLog
-from overchoice.errors import InputError
+from overchoice.errors import InputError, UnseenError
 from overchoice.estimation.chains.forms import (
     FromFeatures,
     low_rank_parts,
@@ -175,7 +175,7 @@ class FreeChainFit(ChainFit):
         """Where each of `labels` is among the products; those that `used` picks must be known."""
         positions = LabelIndex(self.products).find(labels)
         if len(unseen := np.unique(np.arange(len(labels))[used][positions[used] < 0])):
-            raise InputError(
+            raise UnseenError(
                 f"the {where} has products unseen at fit time: "
                 f"{first_few((labels[k] for k in unseen), len(unseen))}. {self.name!r} knows only "
                 f'{first_few(self.products)}; leave the others out, or fit "feature_chain"'

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from overchoice._arrays import Floats
+from overchoice._progress import announce_step
 from overchoice.estimation.chains.surfaces import Surface
 
 # L-BFGS stops once an iteration gains less than this much log-likelihood a visit. Every start is
@@ -102,6 +103,7 @@ class Search:
             },
         )
         height = -descent(result.x)[0] * surface.visits
+        announce_step(peak.iterations + result.nit, height)
         if not height > peak.height:
             parameters, height = start, peak.height
         # Status 2 is a line search that found nothing higher, which is what rounding does at a top.

@@ -8,7 +8,14 @@ from scipy import linalg
 from overchoice._arrays import Floats
 from overchoice._labels import first_few
 from overchoice._messages import say
-from overchoice.errors import ConvergenceWarning, InputError, UnidentifiedError, warn
+from overchoice.data.log import SALES_ALONE
+from overchoice.errors import (
+    ConvergenceWarning,
+    InputError,
+    RareLevelError,
+    UnidentifiedError,
+    warn,
+)
 from overchoice.estimation.layout import Layout
 from overchoice.estimation.logit.likelihood import NEVER_BUY, OVERLOAD
 from overchoice.estimation.newton import Free, Maximum
@@ -16,6 +23,7 @@ from overchoice.formula.encoding import Encoding
 from overchoice.formula.learn import Survey
 from overchoice.formula.offers import names_product
 from overchoice.formula.tally import Tally
+from overchoice.formula.terms import MAX_COLUMNS, too_wide
 
 # A column is collinear if the others explain all of its sum of squares but this share.
 _COLLINEAR = 1e-12
@@ -25,7 +33,9 @@ def _shape_names(free: Free) -> str:
     return "the overload γ" if OVERLOAD in free.bounded else "the never_buy share"
 
 
-def check_outcomes(tally: Tally, free: Free) -> None:
+def check_outcomes(tally: Tally, free: Free, *, is_sales_alone: bool) -> None:
+    if is_sales_alone and free.bounded:
+        raise InputError(say('{}. Fit `model="mnl"`, without `never_buy`', SALES_ALONE))
     if not tally.n_purchases:
         raise InputError(
             say(
@@ -38,20 +48,32 @@ def check_outcomes(tally: Tally, free: Free) -> None:
             say(
                 'the log has no no-purchases, so {} is not identified. Fit "mnl" without '
                 "`never_buy`, add the visits that bought nothing, or name the outside option with "
-                "`outside=`",
+                "`outside=`. For sales alone, give `market_share=`",
                 _shape_names(free),
             )
         )
 
 
 def check_names(encoding: Encoding) -> None:
-    if not encoding.names:
+    if not encoding.width:
         raise InputError(
             "the formula leaves nothing to fit: with no no-purchases there is no intercept. Add a "
             "term that differs between the products of a visit"
         )
     if clashes := {OVERLOAD.name, NEVER_BUY.name}.intersection(encoding.names):
         raise InputError(f"{first_few(clashes)} names a parameter of the model; rename the column")
+
+
+def check_width(encoding: Encoding, tally: Tally) -> None:
+    """Any number of products may have a constant. Other columns must have rows to learn from."""
+    formula, count = encoding.formula, 0
+    for block in encoding.blocks:
+        factors = [formula.factors[text] for text, _ in block.coding]
+        if len(factors) != 1 or not names_product(formula, factors[0].columns[0]):
+            count += block.width
+        if count > max(MAX_COLUMNS, tally.n_offers // 2):
+            term = ":".join(factor.text for factor in factors)
+            raise too_wide(f"{term} alone makes {block.width:,}, on {tally.n_offers:,} offers")
 
 
 def check_categories(encoding: Encoding, found: Survey) -> None:
@@ -70,11 +92,8 @@ def check_categories(encoding: Encoding, found: Survey) -> None:
             if culprits
         ]
         if faults:
-            raise UnidentifiedError(
-                f"there is no finite constant for {'; nor for '.join(faults)}. Leave these out of "
-                f"the log, use features in place of {text}",
-                [*never, *always],
-            )
+            fault = f"there is no finite constant for {'; nor for '.join(faults)}"
+            raise RareLevelError(fault, [*never, *always])
 
 
 def cholesky(information: Floats, sizes: Floats) -> tuple[Floats, int | None]:
@@ -106,6 +125,10 @@ def collinear(encoding: Encoding, information: Floats, sizes: Floats, column: in
         information[:column, column] / before / sizes[column],
     )[0]
     others = encoding.names_at(np.flatnonzero(np.abs(mix) > 1e-4 * np.abs(mix).max()))
+    return combination(name, others)
+
+
+def combination(name: str, others: list[str]) -> InputError:
     return UnidentifiedError(
         f"collinear terms: {name!r} is a linear combination of {first_few(others, limit=10)}, so "
         "their effects cannot be told apart. Drop one of them from the formula",
@@ -127,10 +150,15 @@ def _loose_names(layout: Layout, peak: Maximum) -> list[str]:
     return [names[k] for k in (*np.sort(peak.loose[bounded]), *peak.loose[~bounded])]
 
 
-def check_separation(layout: Layout, mnl: Maximum) -> None:
+def check_separation(encoding: Encoding, layout: Layout, mnl: Maximum) -> None:
     """The MNL likelihood is concave, so only separation leaves it without a maximum."""
     if mnl.status == "unbounded":
         terms = _loose_names(layout, mnl)
+        # A feature that separates drags the constants along, but a level moves no feature.
+        features = {*layout.terms[: encoding.dense_width]} - {"Intercept"}
+        if not encoding.pooled and encoding.levels and not features.intersection(terms):
+            fault = f"perfect separation: there is no finite value for {first_few(terms)}"
+            raise RareLevelError(fault, terms)
         raise UnidentifiedError(
             f"perfect separation: {first_few(terms)} predicts some choices "
             "exactly, so the likelihood rises without end as the coefficients grow. Drop such a "

@@ -29,21 +29,26 @@ def own_elasticities(
     *,
     overload: float,
     never_buy: float,
+    level: float | None,
 ) -> tuple[Floats, Floats]:
-    """The elasticity of each offer, and of each visit's outside option."""
+    """The elasticity of each offer, and of each visit's outside option.
+
+    `level` is added to the utilities of a fit to sales alone.
+    """
     from scipy.special import expit
 
     name, offers = _numeric_column(encoding, column), Offers.of(log, encoding.formula)
     visits = np.repeat(np.arange(log.n_visits), log.sizes)
     _warn_if_it_describes_visits(offers, name)
-    utilities = encoding.design(offers).features.utilities(coefficients)
-    top = np.full(log.n_visits, -_LARGEST_LOG if encoding.intercept else -np.inf)
+    utilities = encoding.design(offers).features.utilities(coefficients) + (level or 0)
+    can_leave = encoding.intercept or level is not None
+    top = np.full(log.n_visits, -_LARGEST_LOG if can_leave else -np.inf)
     np.maximum.at(top, visits, utilities)
     weights = np.exp(utilities - top[visits])
     totals = np.bincount(visits, weights, log.n_visits).clip(min=1e-300)
     log_total = (top + np.log(totals)).clip(-_LARGEST_LOG, _LARGEST_LOG)
     crowding = overload * np.exp(log_total)
-    leaving = expit(crowding - log_total) * encoding.intercept
+    leaving = expit(crowding - log_total) * can_leave
     if log.forced is not None:
         leaving[log.forced] = 0
 

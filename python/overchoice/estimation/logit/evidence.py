@@ -15,6 +15,7 @@ from overchoice.data.log import ChoiceLog
 from overchoice.data.partitioned.backends import Parts
 from overchoice.estimation.covariance import Sandwich, summing
 from overchoice.estimation.logit.likelihood import LogitDesign
+from overchoice.estimation.logit.sales import SalesAlone
 from overchoice.formula.catalog import KnownProducts
 from overchoice.formula.encoding import Encoding
 from overchoice.formula.offers import Offers
@@ -54,10 +55,11 @@ class Findings:
     """It may take a pass over the log."""
     known: KnownProducts
     outside_utility: OutsideUtility
+    sales: SalesAlone | None = None
 
 
 def observed_range(errors: Sandwich, tally: Tally, *, can_leave: bool) -> ObservedRange:
-    weights = [math.exp(min(log, _LARGEST_LOG)) for log in errors.at_maximum.span]
+    weights = [math.exp(min(log, _LARGEST_LOG)) for log in errors.span]
     return ObservedRange(tally.min_size, tally.max_size, *(weights if can_leave else ()))
 
 
@@ -73,10 +75,11 @@ def cluster_scores(
 ) -> csr_array:
     from scipy.sparse import csr_array, hstack
 
+    log, clusters = log.compact_within(clusters)
     design = LogitDesign.of(Offers.of(log, encoding.formula), encoding, basis)
     residuals, bounded = design.likelihood.residuals(design.padded(parameters), threads)
     groups = np.repeat(clusters, log.sizes)
-    scores = csr_array((count, len(encoding.names)))
+    scores = csr_array((count, encoding.width))
     for start in range(0, len(groups), _SCORE_ROWS):
         rows = np.arange(start, min(start + _SCORE_ROWS, len(groups)))
         by_cluster = summing(groups[rows], count, residuals[rows])

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Sequence
 from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from functools import partial
-from operator import itemgetter
+from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import sparse
 
-from overchoice._arrays import Floats, one_of, real_number, truth_value
-from overchoice.data.log import ChoiceLog
-from overchoice.data.partitioned.backends import Parts
+from overchoice._arrays import Floats, Ints, one_of, real_number, truth_value
+from overchoice._messages import say
 from overchoice.data.partitioned.source import Source
-from overchoice.errors import InputError, UnidentifiedError
+from overchoice.errors import InputError, RareLevelError, UnidentifiedError, warn
 from overchoice.estimation.blas import serial_blas
-from overchoice.estimation.covariance import Sandwich, errors_payload
+from overchoice.estimation.covariance import Sandwich
 from overchoice.estimation.logit import checks
 from overchoice.estimation.logit.conditioning import orthogonal_basis
 from overchoice.estimation.logit.evidence import (
@@ -26,48 +27,66 @@ from overchoice.estimation.logit.evidence import (
     observed_range,
 )
 from overchoice.estimation.logit.likelihood import LogitDesign, free_parameters
-from overchoice.estimation.logit.result import METHODS, LogitFit
-from overchoice.estimation.logit.search import Estimator, penalized_objective
+from overchoice.estimation.logit.penalties import penalized_objective
+from overchoice.estimation.logit.pooling import Prior, pooled_blocks, with_modest_unseen
+from overchoice.estimation.logit.result import METHODS, LogitFit, shown_terms
+from overchoice.estimation.logit.sales import SalesAlone
+from overchoice.estimation.logit.search import Estimate, Estimator
+from overchoice.estimation.logit.wide_search import WideEstimator, is_wide, widest_span
 from overchoice.estimation.newton import Free, Maximum
-from overchoice.formula.catalog import KnownProducts
+from overchoice.estimation.on_demand import OnDemand
+from overchoice.estimation.prepared import Prepared
+from overchoice.estimation.saved_errors import errors_payload
 from overchoice.formula.encoding import Encoding
-from overchoice.formula.learn import Survey, survey
-from overchoice.formula.offers import Offers
-from overchoice.formula.tally import Tally
-from overchoice.formula.terms import Formula
 
 _MAX_ITERATIONS = {"joint": 200, "alternating": 5_000}
-
-
 _BLURRED = 1e-9
+# Past this many parameters, errors are given for the terms that are asked for.
+_MOST_ERRORS = {False: 10_000, True: 2_000}
 
 
-def _take(log: ChoiceLog, formula: Formula, trusting: bool) -> tuple[Offers, KnownProducts]:
-    offers = Offers.of(log, formula, trusting=trusting)
-    return offers, KnownProducts.of(log, offers, formula)
+@dataclass(frozen=True)
+class _Plan:
+    free: Free
+    ridge: float
+    method: str
+    limit: int
+    threads: int
+    pooled: bool
+    guarded: Sequence[str] = ()
 
 
-def _encode(formula: Formula, found: Survey, free: Free, ridge: float) -> Encoding:
-    checks.check_outcomes(found.tally, free)
-    encoding = Encoding.learned(formula, found, intercept=found.tally.n_no_purchases > 0)
-    checks.check_names(encoding)
-    if not ridge:
-        checks.check_categories(encoding, found)
-    return encoding
-
-
-def _estimator(
-    offers: Parts[Offers], encoding: Encoding, tally: Tally, ridge: float, limit: int, threads: int
-) -> Estimator:
+def _estimator(prepared: Prepared, plan: _Plan) -> Estimator:
     """One on the formula's columns or, if rounding would blur those, on an orthogonal basis."""
+    found, offers = prepared.survey, prepared.offers
+    tally, pooled = found.tally, plan.pooled and bool(found.levels)
+    checks.check_outcomes(tally, plan.free, is_sales_alone=bool(prepared.source.market_share))
+    encoding = Encoding.learned(
+        prepared.formula, found, intercept=tally.n_no_purchases > 0, pooled=pooled
+    )
+    checks.check_width(encoding, tally)
+    if not (plan.ridge or pooled):
+        checks.check_categories(encoding, found)
+    checks.check_names(encoding)
+    wide = is_wide(encoding)
 
     def on(basis: Floats | None) -> Estimator:
-        designs = offers.cache(partial(LogitDesign.of, encoding=encoding, basis=basis))
-        objective = penalized_objective(encoding, designs, tally.total_weight, ridge, threads)
-        return Estimator(encoding, objective, tally, limit, basis)
+        encode = partial(LogitDesign.of, encoding=encoding, basis=basis)
+        designs = offers.keep(encode) if wide else offers.cache(encode)
+        objective = penalized_objective(
+            encoding,
+            designs,
+            tally.total_weight,
+            plan.threads,
+            ridge=plan.ridge,
+            guarded=plan.guarded,
+        )
+        return (WideEstimator if wide else Estimator)(encoding, objective, tally, plan.limit, basis)
 
     def rescued() -> Estimator | None:
-        basis = None if ridge else orthogonal_basis(offers.then(encoding.design))
+        if plan.ridge or plan.guarded:
+            return None
+        basis = orthogonal_basis(offers.then(encoding.design), categories=not (wide or pooled))
         with contextlib.suppress(InputError):
             return None if basis is None else on(basis)
         return None
@@ -81,6 +100,22 @@ def _estimator(
     return plain if plain.least_own_share > _BLURRED else rescued() or plain
 
 
+def _searched(prepared: Prepared, plan: _Plan, *, may_pool: bool) -> tuple[Estimator, Estimate]:
+    """Where the log leaves a term of our own, or a level, no finite value, a prior gives it one."""
+    try:
+        estimator = _estimator(prepared, plan)
+        return estimator, estimator.run(plan.free, plan.method)
+    except UnidentifiedError as error:
+        marks = prepared.formula.blank_marks
+        if isinstance(error, RareLevelError) and may_pool:
+            mend = say("which `shrink=True` does without this warning")
+            warn(say("{}. So the constants are pooled, {}", error.fault, mend))
+            return _searched(prepared, replace(plan, pooled=True), may_pool=False)
+        if not plan.guarded and {*marks} & {*error.terms}:
+            return _searched(prepared, replace(plan, guarded=marks), may_pool=may_pool)
+        raise
+
+
 def fit_logit(
     source: Source,
     model: str,
@@ -90,91 +125,118 @@ def fit_logit(
     never_buy: bool = False,
     ridge: float = 0.0,
     method: str = "joint",
+    shrink: bool | None = None,
+    missing: str = "refuse",
     max_iterations: int | None = None,
     seed: object = None,
 ) -> LogitFit:
     """Fit "mnl" or "gmnl", which draw nothing at random. `threads` is for each part."""
     one_of(method, "method", METHODS)
-    max_iterations = max_iterations or _MAX_ITERATIONS[method]
-    ridge = real_number(ridge, "ridge", low=0, high=1e100)
-    free = Free(free_parameters(model, never_buy=truth_value(never_buy, "never_buy")))
-    parsed = Formula.parse(formula, source.product_column, source.chosen_column)
-    # A log in memory can be looked at again, so its numbers are checked only if the fit fails.
-    held = source.held
-    taken = source.logs(parsed.columns).keep(
-        partial(_take, formula=parsed, trusting=held is not None)
+    plan = _Plan(
+        Free(free_parameters(model, never_buy=truth_value(never_buy, "never_buy"))),
+        real_number(ridge, "ridge", low=0, high=1e100),
+        method,
+        max_iterations or _MAX_ITERATIONS[method],
+        threads,
+        pooled=shrink is not None and truth_value(shrink, "shrink"),
     )
-    offers = taken.then(itemgetter(0))
-    try:
-        found = survey(offers, parsed)
-        tally, encoding = found.tally, _encode(parsed, found, free, ridge)
-        # A wide model spends its time in LAPACK, and there the threads of BLAS are wanted.
-        with serial_blas() if len(encoding.names) < 500 else nullcontext():
-            estimator = _estimator(offers, encoding, tally, ridge, max_iterations, threads)
-            estimate = estimator.run(free, method)
-    except InputError:
-        if held is not None:
-            Offers.of(held, parsed)  # If a number was the cause, this says where it is.
-        raise
-    best, objective, basis = estimate.best, estimator.whole, estimator.basis
-    layout, mix = objective.layout, None
-    checks.warn_unless_maximum(layout, best, max_iterations, method)
-    names = [*encoding.names, *(parameter.name for parameter in free.bounded)]
-    positions = layout.positions(names)
+    prepared = Prepared(source, formula, missing)
+    # Many features spend their time in LAPACK, and there the threads of BLAS are wanted.
+    few = len(prepared.formula.terms) < 500
+    with prepared.blaming_numbers(), serial_blas() if few else nullcontext():
+        estimator, estimate = _searched(prepared, plan, may_pool=shrink is None)
+    checks.warn_unless_maximum(estimator.layout, estimate.best, plan.limit, method)
+    return _wrapped(model, prepared, plan, estimator, estimate)
 
+
+def _errors(prepared: Prepared, estimator: Estimator, best: Maximum, positions: Ints) -> Sandwich:
+    encoding, objective, basis = estimator.encoding, estimator.whole, estimator.basis
+    tally, mix = estimator.tally, None
     if basis is not None:
-        mix = linalg.block_diag(basis, np.eye(layout.size - len(basis)))[
-            np.ix_(positions, positions)
-        ]
-
-    def reported(peak: Maximum) -> Floats:
-        return peak.parameters[positions] if mix is None else mix @ peak.parameters[positions]
-
-    def log_likelihood(peak: Maximum) -> float:
-        return peak.value + objective.penalty(peak.parameters)
-
-    errors = Sandwich(
+        rest = sparse.eye_array(objective.layout.size - len(basis))
+        mix = sparse.block_diag([sparse.csr_array(basis), rest], "csr")[positions][:, positions]
+    kind: Any = Sandwich
+    if is_wide(encoding):
+        many = len(positions) > _MOST_ERRORS[encoding.pooled]
+        usual = shown_terms(encoding, len(positions)) if many else None
+        kind = partial(OnDemand, block=widest_span(encoding), usual=usual)
+    scores = partial(
+        cluster_scores,
+        encoding=encoding,
+        basis=basis,
+        parameters=best.parameters,
+        threads=objective.threads,
+    )
+    errors: Sandwich = kind(
         objective,
         best.parameters,
         positions,
         tally.n_visits,
-        lambda extra: source.logs([*parsed.columns, *extra]),
-        partial(
-            cluster_scores,
-            encoding=encoding,
-            basis=basis,
-            parameters=best.parameters,
-            threads=threads,
-        ),
+        prepared.logs,
+        scores,
         value=best.value,
         squared=objective.parts.then(LogitDesign.squared) if tally.is_sampled else None,
         mix=mix,
+        is_split=tally.is_split,
     )
-    if taken.place.is_remote:
-        errors_payload(errors)  # While the cluster is still there to compute them.
-    params = dict(zip(names, reported(best), strict=True))
+    if prepared.offers.place.is_remote:
+        errors_payload(errors, len(positions))  # While the cluster is still there to compute them.
+    return errors
+
+
+def _wrapped(
+    model: str, prepared: Prepared, plan: _Plan, estimator: Estimator, estimate: Estimate
+) -> LogitFit:
+    encoding, objective, tally = estimator.encoding, estimator.whole, estimator.tally
+    best, layout, source = estimate.best, objective.layout, prepared.source
+    names = [*encoding.names, *(parameter.name for parameter in plan.free.bounded)]
+    positions = np.append(encoding.positions, [*map(layout.at, plan.free.bounded)]).astype(np.int64)
+    errors = _errors(prepared, estimator, best, positions)
+
+    def reported(peak: Maximum) -> Floats:
+        values = with_modest_unseen(encoding, peak.parameters)[positions]
+        return values if errors.mix is None else np.asarray(errors.mix @ values)
+
+    def log_likelihood(peak: Maximum) -> float:
+        return peak.value + objective.penalty(peak.parameters)[0]
+
+    values, coefficients = reported(best), np.zeros(encoding.width)
+    coefficients[encoding.positions] = values[: encoding.width]
+    sales = None
+    if source.market_share is not None:
+        sales = SalesAlone.of(source.market_share, prepared.logs(()), encoding, coefficients)
     findings = Findings(
         partial(observed_range, errors, tally, can_leave=encoding.intercept),
-        KnownProducts.merged(taken.map(itemgetter(1))),
-        OutsideUtility.of(offers, encoding, np.array([params[term] for term in layout.terms])),
+        prepared.known(),
+        OutsideUtility.of(prepared.offers, encoding, coefficients),
+        sales,
     )
+    count, spreads, prior = len(names), {}, objective.prior
+    if isinstance(prior, Prior):
+        blocks = pooled_blocks(encoding)
+        count -= sum(block.width for block in blocks)
+        count += round(estimator.pooled_count)
+        terms = (":".join(factor for factor, _ in block.coding) for block in blocks)
+        spreads = dict(zip(terms, (prior.precisions**-0.5).tolist(), strict=True))
     return LogitFit(
         name=model,
-        formula=parsed.text,
-        params=params,
+        formula=prepared.formula.text,
+        params=dict(zip(names, values.tolist(), strict=True)),
         log_likelihood=log_likelihood(best),
         converged=best.status != "unfinished",
         iterations=best.iterations,
         n_visits=tally.n_visits,
         total_weight=tally.total_weight,
-        n_parameters=len(names),
-        product_column=parsed.product_column,
+        n_parameters=count,
+        product_column=prepared.formula.product_column,
         outside=source.outside,
         errors=errors,
         has_fractional_counts=tally.is_fractional,
         encoding=encoding,
         findings=findings,
-        method=method,
-        ridge=ridge,
+        method=plan.method,
+        ridge=plan.ridge,
+        spreads=spreads,
+        evidence=None if prior is None else estimate.evidence,
         path=[(log_likelihood(peak), reported(peak)) for peak in estimate.path],
     )

@@ -13,7 +13,8 @@ from overchoice._core import logit
 from overchoice.data.partitioned.backends import Parts
 from overchoice.estimation.layout import Bounded, Layout
 from overchoice.estimation.logit.conditioning import in_basis
-from overchoice.estimation.objective import Curvature, Objective, Sum
+from overchoice.estimation.objective import Curvature, Objective, Sum, scaled
+from overchoice.formula.columns import Numbers
 from overchoice.formula.encoding import Encoding
 from overchoice.formula.matrix import Design
 from overchoice.formula.offers import Offers
@@ -29,7 +30,7 @@ _RUN = 8
 
 def logit_layout(encoding: Encoding) -> Layout:
     """The kernel takes γ and the share whether or not they are fitted."""
-    return Layout(encoding.names_at(np.arange(len(encoding.names))), (OVERLOAD, NEVER_BUY))
+    return Layout(encoding.names_at(np.arange(encoding.width)), (OVERLOAD, NEVER_BUY))
 
 
 def free_parameters(model: str, *, never_buy: bool) -> tuple[Bounded, ...]:
@@ -55,6 +56,17 @@ class LogitDesign(Design):
     def without_offset(self) -> LogitDesign:
         return replace(self, features=replace(self.features, offset=None))
 
+    def without_categories(self) -> LogitDesign:
+        return replace(self, features=replace(self.features, sparse=[], sparse_width=0))
+
+    def with_level(self, level: float) -> LogitDesign:
+        """With `level` added to every utility, and an outside option."""
+        known = self.features.offset
+        offset = np.full(self.features.height, level) + (0 if known is None else known.floats())
+        return replace(
+            self, features=replace(self.features, offset=Numbers([offset])), can_leave=True
+        )
+
     def padded(self, parameters: Floats) -> Floats:
         """As `likelihood` takes them: an offset is its first column, with a coefficient of 1."""
         return parameters if self.features.offset is None else np.append(1.0, parameters)
@@ -71,6 +83,7 @@ class LogitDesign(Design):
             self.features.sparse_width,
             self.can_leave,
             self.visits.forced,
+            self.visits.shares,
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -85,6 +98,15 @@ class LogitDesign(Design):
             gradient, second = gradient[1:], second[1:, 1:]
         return Sum(value, gradient, second, (least, most))
 
+    def times(
+        self, parameters: Floats, curvature: Curvature, direction: Floats, threads: int
+    ) -> Floats:
+        held = int(self.features.offset is not None)
+        direction = np.append(0.0, direction) if held else direction
+        return self.likelihood.multiply(self.padded(parameters), curvature, direction, threads)[
+            held:
+        ]
+
     def probabilities(self, parameters: Floats, threads: int) -> tuple[Floats, Floats]:
         """Of each offer, and of no purchase in each visit."""
         return self.likelihood.probabilities(self.padded(parameters), threads)
@@ -97,7 +119,9 @@ def sampled(objective: Objective, buyers: float, others: float, threads: int) ->
     """
     designs = list(objective.parts.map(partial(_sample, buyers=buyers, others=others)))
     weight, ridge = objective.weight * buyers, objective.ridge * buyers
-    return replace(objective, parts=Parts.of(designs), weight=weight, threads=threads, ridge=ridge)
+    prior = objective.prior and scaled(objective.prior, buyers)
+    parts = Parts.of(designs)
+    return replace(objective, parts=parts, weight=weight, threads=threads, ridge=ridge, prior=prior)
 
 
 def _sample(design: LogitDesign, buyers: float, others: float) -> LogitDesign:

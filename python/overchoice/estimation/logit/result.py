@@ -9,10 +9,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from overchoice._arrays import Floats, float_array, one_of, real_number, thread_count
+from overchoice._arrays import Floats, Ints, float_array, one_of, real_number, thread_count
 from overchoice._messages import say
 from overchoice._storage import Payload
+from overchoice._tables import SHOWN_ROWS
 from overchoice.data.log import ChoiceLog
+from overchoice.data.options import checked_share
 from overchoice.errors import InputError, warn
 from overchoice.estimation.logit.elasticities import own_elasticities
 from overchoice.estimation.logit.evidence import Findings, OutsideUtility
@@ -23,8 +25,9 @@ from overchoice.estimation.logit.likelihood import (
     free_parameters,
     logit_layout,
 )
+from overchoice.estimation.logit.sales import SalesAlone
 from overchoice.estimation.logit.willingness import WillingnessToPay, price_term, willingness_to_pay
-from overchoice.estimation.result import Fit
+from overchoice.estimation.result import Fit, ends
 from overchoice.formula.catalog import KnownProducts, split_catalog
 from overchoice.formula.columns import Table
 from overchoice.formula.encoding import Encoding
@@ -39,6 +42,21 @@ _LARGEST_UTILITY = 680.0
 # With no outside option, the lightest product is given this utility, so that a customer all but
 # surely buys.
 _SURE_UTILITY = 35.0
+_SHOWN_LEVELS = 5
+
+
+def shown_terms(encoding: Encoding, count: int) -> Ints:
+    """Of `count` parameters, all if there is room; or else a few levels of each category."""
+    if count <= SHOWN_ROWS:
+        return np.arange(count)
+    kept, start = [np.arange(encoding.width, count)], 0
+    for block in encoding.blocks:
+        kept.append(
+            start + np.arange(min(block.width, _SHOWN_LEVELS if block.is_sparse else count))
+        )
+        start += block.width
+    positions = np.sort(np.concatenate(kept))
+    return positions[ends(len(positions))]
 
 
 @dataclass(frozen=True)
@@ -63,6 +81,7 @@ class LogitFit(Fit):
     Attributes:
         method: "joint" or "alternating".
         ridge: The strength of the penalty on the coefficients.
+        spreads: Under `shrink`, the standard deviation that was learned for each term's constants.
     """
 
     _bounded = (OVERLOAD, NEVER_BUY)
@@ -75,19 +94,56 @@ class LogitFit(Fit):
         method: str,
         ridge: float,
         path: list[tuple[float, Floats]],
+        spreads: dict[str, float],
+        evidence: float | None = None,
         **common: Any,
     ) -> None:
         super().__init__(**common)
-        self.method, self.ridge = method, ridge
+        self.method, self.ridge, self.spreads = method, ridge, spreads
+        self._evidence = self.log_likelihood if evidence is None else evidence
         self._encoding, self._findings, self._path = encoding, findings, path
         self._layout = logit_layout(encoding)
         self._parameters = self._spread(self._params)
 
     def _spread(self, params: dict[str, float]) -> Floats:
         """As the kernel takes them."""
-        parameters = self._layout.vector()
-        parameters[self._layout.positions(params)] = list(params.values())
+        parameters, positions = self._layout.vector(), self._encoding.positions
+        parameters[positions] = np.fromiter(params.values(), float, len(positions))
+        for bounded in self._layout.bounded:
+            parameters[self._layout.at(bounded)] = params.get(bounded.name, 0.0)
         return parameters
+
+    def _shown(self) -> Ints:
+        return shown_terms(self._encoding, len(self._params))
+
+    @property
+    def shrink(self) -> bool:
+        """Whether the constants are pooled."""
+        return self._encoding.pooled
+
+    @property
+    def market_share(self) -> float | None:
+        """For a log of sales alone, the share that was assumed. The next two rest on it."""
+        return None if self._findings.sales is None else self._findings.sales.share
+
+    @property
+    def customers(self) -> float | None:
+        """How many customers came, whether or not they bought."""
+        return None if self._findings.sales is None else self._findings.sales.customers
+
+    @property
+    def lost_sales(self) -> float | None:
+        """How many more would have bought, had everything always been on offer."""
+        return None if self._findings.sales is None else self._findings.sales.lost_sales
+
+    def with_market_share(self, share: float) -> LogitFit:
+        """This fit to sales alone, under another share. Nothing needs to be fitted again."""
+        if (sales := self._findings.sales) is None:
+            raise InputError(say("this fit's log was not read with `market_share=`"))
+        other = object.__new__(type(self))
+        findings = replace(self._findings, sales=replace(sales, share=checked_share(share)))
+        vars(other).update(vars(self), _findings=findings)
+        return other
 
     @property
     def description(self) -> str:
@@ -143,7 +199,10 @@ class LogitFit(Fit):
 
     def predict(self, log: ChoiceLog) -> Floats:
         log = self._comparable(log)
-        offers, leaving = self._design(log).probabilities(self._parameters, thread_count())
+        design = self._design(log)
+        if self._findings.sales is not None and log.market_share is None:
+            design = design.with_level(self._findings.sales.level)
+        offers, leaving = design.probabilities(self._parameters, thread_count())
         if not np.isfinite(offers.sum()):
             raise InputError(_OVERFLOW)
         return self._by_row(log, offers, leaving)
@@ -159,6 +218,7 @@ class LogitFit(Fit):
             self._parameters[self._layout.coefficients],
             overload=self.overload,
             never_buy=self.never_buy,
+            level=None if self._findings.sales is None else self._findings.sales.level,
         )
         if not np.isfinite(offers.sum() + outside.sum()):
             raise InputError(_OVERFLOW)
@@ -172,8 +232,10 @@ class LogitFit(Fit):
         `kind` and `cluster` are as for `std_errors`.
         """
         term = price_term(self._encoding, price)
-        coefficients = {name: self._params[name] for name in self._encoding.names}
-        return willingness_to_pay(term, coefficients, self.covariance(kind, cluster))
+        names = self._asked(None, self._errors_for(kind).usual)[0]
+        terms = [name for name in names if name not in (OVERLOAD.name, NEVER_BUY.name)]
+        coefficients = {name: self._params[name] for name in terms}
+        return willingness_to_pay(term, coefficients, self.covariance(kind, cluster, terms=terms))
 
     def _comparable(self, log: object) -> ChoiceLog:
         log = self._checked(log)
@@ -216,7 +278,7 @@ class LogitFit(Fit):
             context: Values of columns that describe the visit, such as `{"device": "phone"}`.
         """
         self._check_context(context)
-        formula, outside_row = self._encoding.formula, None
+        formula, outside_row, sales = self._encoding.formula, None, self._findings.sales
         if catalog is None:
             table = self._findings.known.table(formula, context)
         else:
@@ -225,7 +287,9 @@ class LogitFit(Fit):
             utilities = self._utilities(table, self._parameters) - self._outside_utility(
                 outside_row
             )
-            if not self._encoding.intercept:
+            if sales is not None:
+                utilities += sales.level
+            elif not self._encoding.intercept:
                 utilities += min(
                     _SURE_UTILITY - utilities.min(), _LARGEST_UTILITY - 1 - utilities.max()
                 )
@@ -234,10 +298,13 @@ class LogitFit(Fit):
                 f"the weight overflows for {table.name_rows(huge)}. Check that the catalog has the "
                 "units of the log"
             )
-        if not self._encoding.intercept:
+        if not self._encoding.intercept and sales is None:
             warn(
-                "the log had no no-purchases, so this model assumes that every customer buys, and "
-                "its best assortment is the dearest product alone"
+                say(
+                    "the log had no no-purchases, so this model assumes that every customer buys, "
+                    "and its best assortment is the dearest product alone. If it is a log of "
+                    "sales, read it with `market_share=`"
+                )
             )
         return GeneralizedMNL(
             np.exp(utilities),
@@ -254,11 +321,20 @@ class LogitFit(Fit):
             "alpha": self.alpha,
             "method": self.method,
             "ridge": self.ridge,
+            "spreads": self.spreads,
+            "market_share": self.market_share,
+            "customers": self.customers,
+            "lost_sales": self.lost_sales,
         }
 
     def _details(self) -> list[tuple[str, str]]:
         details = [("Ridge", f"{self.ridge:g}")] if self.ridge else []
-        if not self._encoding.intercept:
+        if self.spreads:
+            spreads = ", ".join(f"{term} {spread:.3g}" for term, spread in self.spreads.items())
+            details.append(("Pooled, spread", spreads))
+        if (sales := self._findings.sales) is not None:
+            details += sales.facts()
+        elif not self._encoding.intercept:
             details.append(("No-purchases", "none, so the fit is of which product, not whether"))
         if self.overload:
             seen = self._findings.observed()
@@ -287,6 +363,8 @@ class LogitFit(Fit):
             **self._encoding.payload(),
             "method": self.method,
             "ridge": self.ridge,
+            "spreads": self.spreads,
+            "sales_alone": self._findings.sales and asdict(self._findings.sales),
             "history": self._path,
             "observed": asdict(self._findings.observed()),
             "products": self._findings.known.payload(),
@@ -318,12 +396,14 @@ class LogitFit(Fit):
             raise InputError(
                 "a fit with no no-purchases cannot have an overload or a never_buy share"
             )
+        sales, spreads = payload.get("sales_alone"), dict(payload.get("spreads", {}))
         findings = Findings(
             partial(replace, observed),
             KnownProducts.from_payload(payload["products"]),
             OutsideUtility(
                 real_number(utility["mean"], "outside_utility"), bool(utility["varies"])
             ),
+            None if sales is None else SalesAlone.from_payload(sales),
         )
         return cls(
             params=params,
@@ -332,5 +412,6 @@ class LogitFit(Fit):
             method=one_of(payload["method"], "method", METHODS),
             ridge=real_number(payload["ridge"], "ridge", low=0),
             path=path,
+            spreads={term: real_number(x, "spreads", low=0) for term, x in spreads.items()},
             **common,
         )

@@ -7,6 +7,7 @@ search is run on a sample, which leaves a few Newton steps for the whole.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -14,19 +15,18 @@ import numpy as np
 from scipy import linalg, sparse
 
 from overchoice._arrays import Floats
-from overchoice.data.partitioned.backends import Parts
 from overchoice.estimation.logit import checks
 from overchoice.estimation.logit.likelihood import (
     NEVER_BUY,
     OVERLOAD,
     LogitDesign,
-    logit_layout,
     sampled,
 )
+from overchoice.estimation.logit.penalties import column_scales
+from overchoice.estimation.logit.pooling import Prior
 from overchoice.estimation.newton import Free, Maximum, Units, maximize
-from overchoice.estimation.objective import Objective
+from overchoice.estimation.objective import Objective, scaled
 from overchoice.formula.encoding import Encoding
-from overchoice.formula.matrix import Design
 from overchoice.formula.tally import Tally
 
 # A sample has this many purchases, if it can do so within the limit on its feature values.
@@ -37,6 +37,7 @@ _SAMPLE_TOLERANCE = 1e-2
 _SCOUTS = 0.25
 # A peak of the sample's likelihood that is this far under the best one is not followed up.
 _RIVAL_GAP = 8.0
+_DECISIVE = 50.0
 _MAX_WHITENED = 300
 # The likelihood can peak with a typical visit on either side of W = 1/γ, so searches start with
 # γW at each of these.
@@ -48,60 +49,13 @@ class Estimate:
     best: Maximum
     path: list[Maximum]
     """The MNL and then each round, under `method="alternating"`."""
-
-
-def _column_sums(design: Design) -> Floats:
-    """The weight of the offers that are in each column, and their sums of values and of squares."""
-    visits, features = design.visits, design.features
-    by_visit = np.ones(len(visits.choices)) if visits.weights is None else visits.weights
-    weights = np.repeat(by_visit, visits.sizes)
-    total = weights.sum()
-    sums = np.zeros((3, len(features.dense) + features.sparse_width))
-    with np.errstate(over="ignore", invalid="ignore"):
-        for k, column in enumerate(features.dense):
-            if column is None:
-                sums[:, k] = total
-            else:
-                x = column.floats()
-                sums[:, k] = total, np.einsum("i,i", weights, x), np.einsum("i,i,i", weights, x, x)
-        for codes, values in features.sparse:
-            for power in range(3 if values is not None else 0):
-                terms = weights * np.asarray(values) ** power
-                sums[power, len(features.dense) :] += np.bincount(
-                    codes + 1, terms, features.sparse_width + 1
-                )[1:]
-    return sums
-
-
-def _scales(encoding: Encoding, parts: Parts[LogitDesign]) -> Floats:
-    """Each column's standard deviation over its offers; 1 for an indicator."""
-    weight, total, squares = np.sum(list(parts.map(_column_sums)), axis=0)
-    checks.check_magnitudes(encoding, squares)
-    mean, mean_square = np.divide([total, squares], np.where(weight > 0, weight, 1))
-    variance = mean_square - mean**2
-    scales: Floats = np.sqrt(np.where(variance > 1e-13 * mean_square, variance, mean_square))
-    scales[scales == 0] = 1
-    for block in encoding.blocks:
-        if encoding.is_indicator(block):
-            scales[encoding.positions_of(block)] = 1
-    return scales
-
-
-def penalized_objective(
-    encoding: Encoding, parts: Parts[LogitDesign], weight: float, ridge: float, threads: int
-) -> Objective:
-    """The ridge acts on coefficients in units of `_scales`, and spares the intercept."""
-    layout = logit_layout(encoding)
-    second = layout.vector()
-    if ridge:
-        second[layout.coefficients] = ridge * _scales(encoding, parts) ** 2
-        for block in encoding.blocks:
-            if not block.coding:
-                second[encoding.positions_of(block)] = 0
-    return Objective(layout, LogitDesign.sum, parts, weight, threads, second)
+    evidence: float
+    """The height of the peak under the MNL's prior, on which all the logits can be compared."""
 
 
 class Estimator:
+    climb: Callable[..., Maximum] = staticmethod(maximize)
+
     def __init__(
         self,
         encoding: Encoding,
@@ -121,8 +75,9 @@ class Estimator:
         """Adding this to the parameters adds 1 to every utility, if the formula allows."""
         for block in encoding.blocks:
             full = not any(reduced for _, reduced in block.coding)
-            if full and encoding.is_indicator(block) and not block.relative:
-                self.level[encoding.positions_of(block)] = 1
+            pooled = encoding.pooled and block.is_sparse
+            if full and encoding.is_indicator(block) and not (block.relative or pooled):
+                self.level[encoding.span_of(block)] = 1
 
         if basis is not None:
             self.level[: len(basis)] = linalg.solve_triangular(basis, self.level[: len(basis)])
@@ -138,10 +93,41 @@ class Estimator:
             self.sample = replace(self.sample, ridge=self.sample.ridge + faint)
         assert units is not None
         self.units = units
+        self.start = self._first_point()
+        if objective.prior is not None:
+            self.start = self._learn(self.start, Free())
+            assert isinstance(self.whole.prior, Prior)
+            self.pooled_count = self.whole.prior.degrees_of_freedom(self.start).sum()
+            """How many parameters the pooled constants are worth."""
+
+    def _first_point(self) -> Floats:
+        size = self.tally.n_offers / (self.tally.n_purchases + self.tally.n_no_purchases)
+        level = math.log(self.odds / size)
+        if self.encoding.formula.offsets:
+            span = (self.sample or self.whole).sum(self.layout.vector(), "outline").span
+            level = math.log(self.odds) - sum(span) / 2
+        return self.level * level + 0.0
+
+    def _learn(self, start: Floats, free: Free) -> Floats:
+        """Set the prior's spreads, and return about the peak under them."""
+        prior = self.whole.prior
+        assert isinstance(prior, Prior)
+        prior = prior.gauged(partial(self.whole.times, start, curvature="hessian"), len(start))
+
+        def climb(prior: Prior, start: Floats) -> Floats:
+            rough = partial(self.climb, max_iterations=min(self.limit, 30), tolerance=0.3)
+            return rough(replace(self.whole, prior=prior), start, free, units=self.units).parameters
+
+        prior, start = prior.learned(climb, start)
+        self.whole = replace(self.whole, prior=prior)
+        if self.sample is not None:
+            share = self.sample.weight / self.whole.weight
+            self.sample = replace(self.sample, prior=scaled(prior, share))
+        return start
 
     def _draw_sample(self, threads: int) -> Objective | None:
         """Where purchases are rare, most of the log's information is in them."""
-        tally, wanted = self.tally, max(_SAMPLE_PURCHASES, 100 * len(self.encoding.names))
+        tally, wanted = self.tally, max(_SAMPLE_PURCHASES, 100 * self.encoding.width)
         bought, left = tally.n_purchases, tally.n_no_purchases
         buyers = min(1, max(wanted / bought, wanted / 10 / left if left else 0))
         others = min(buyers, _OTHERS_A_PURCHASE * wanted / max(left, 1))
@@ -155,10 +141,12 @@ class Estimator:
 
     def _units(self, objective: Objective) -> Units | None:
         """Whiten by the information at zero. A sample that lacks full rank gives None."""
+        return self._whitening(objective, column_scales(self.encoding, objective.parts))
+
+    def _whitening(self, objective: Objective, scales: Floats) -> Units | None:
         if self.encoding.formula.offsets:  # A large one would leave no information at zero.
             objective = replace(objective, parts=objective.parts.then(LogitDesign.without_offset))
-        scales = _scales(self.encoding, objective.parts)
-        zero, terms = self.layout.vector(), self.layout.coefficients
+        zero, terms = objective.layout.vector(), objective.layout.coefficients
         information = -objective.penalized(zero).curvature[terms, terms] / objective.weight
         squares = np.diag(information)
         if not self.encoding.intercept:
@@ -183,7 +171,7 @@ class Estimator:
 
     def _search(self, free: Free, starts: list[Floats]) -> list[Maximum]:
         """The peaks that `starts` lead to: on the sample if there is one, and then roughly."""
-        climb = partial(maximize, units=self.units, free=free, max_iterations=self.limit)
+        climb = partial(self.climb, units=self.units, free=free, max_iterations=self.limit)
         if self.sample is None:
             return [climb(self.whole, start=start) for start in starts]
         rough = partial(climb, tolerance=_SAMPLE_TOLERANCE)
@@ -230,17 +218,12 @@ class Estimator:
 
     @cached_property
     def _rough_mnl(self) -> Maximum:
-        size = self.tally.n_offers / (self.tally.n_purchases + self.tally.n_no_purchases)
-        level = math.log(self.odds / size)
-        if self.encoding.formula.offsets:
-            span = (self.sample or self.whole).sum(self.layout.vector()).span
-            level = math.log(self.odds) - sum(span) / 2
-        return self._search(Free(), [self.level * level + 0.0])[0]
+        return self._search(Free(), [self.start])[0]
 
     @cached_property
     def mnl(self) -> Maximum:
         mnl = self._finish(Free(), [self._rough_mnl])
-        checks.check_separation(self.layout, mnl)
+        checks.check_separation(self.encoding, self.layout, mnl)
         return mnl
 
     def _starts(self, mnl: Floats, free: Free) -> list[Floats]:
@@ -295,7 +278,7 @@ class Estimator:
 
     def alternating(self, free: Free) -> list[Maximum]:
         """The paper's Algorithm 1: the best γ for the coefficients, then the reverse, and again."""
-        climb = partial(maximize, self.whole, units=self.units, max_iterations=100)
+        climb = partial(self.climb, self.whole, units=self.units, max_iterations=100)
         path = [self.mnl]
         for done in range(1, self.limit + 1):
             shaped = climb(path[-1].parameters, replace(free, coefficients=False))
@@ -309,10 +292,16 @@ class Estimator:
 
     def run(self, free: Free, method: str) -> Estimate:
         if free == Free():
-            return Estimate(self.mnl, [])
+            return Estimate(self.mnl, [], self.mnl.value)
         if self.sample is None or np.ptp(self._rough_mnl.last.span) < 1e-6:
             checks.check_assortments(self.mnl, free)
         if method == "alternating":
             path = self.alternating(free)
-            return Estimate(path[-1], path)
-        return Estimate(self.joint(free), [])
+            return Estimate(path[-1], path, path[-1].value)
+        best = self.joint(free)
+        if self.whole.prior is None or best.value < self.mnl.value + _DECISIVE * self.unit:
+            return Estimate(best, [], best.value)
+        # The MNL is plainly wrong, and so may its spreads be.
+        start = self._learn(best.parameters, free)
+        again = self.climb(self.whole, start, free, units=self.units, max_iterations=self.limit)
+        return Estimate(again, [], best.value)

@@ -4,21 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict, dataclass
-from statistics import NormalDist
 from typing import Any
 
 from overchoice._arrays import Floats
-from overchoice._estimate import Estimate
+from overchoice._estimate import Z95, Estimate
 from overchoice._labels import first_few
 from overchoice._messages import say
-from overchoice._tables import html_table, label_text, text_table
+from overchoice._tables import SHOWN_ROWS, html_table, label_text, text_table
 from overchoice.data.columns import match_column
 from overchoice.errors import InputError, warn
 from overchoice.formula.encoding import Encoding
 
-_REACH = NormalDist().inv_cdf(0.975)
 _TITLE = "Willingness to pay"
-_SHOWN_ROWS = 60
 
 
 @dataclass(frozen=True)
@@ -45,11 +42,11 @@ class WillingnessToPay:
 
     def _display(self) -> tuple[list[str], list[str], list[list[str]]]:
         notes = [f"In units of {label_text(self.price)}, for one more unit of each term."]
-        if (more := len(self.estimates) - _SHOWN_ROWS) > 0:
+        if (more := len(self.estimates) - SHOWN_ROWS) > 0:
             notes.append(f"{more:,} more are in estimates.")
         rows = [
             [label_text(term), *(f"{x:.5g}" for x in asdict(found).values())]
-            for term, found in list(self.estimates.items())[:_SHOWN_ROWS]
+            for term, found in list(self.estimates.items())[:SHOWN_ROWS]
         ]
         return notes, ["term", "worth", "error", "95% low", "95% high"], rows
 
@@ -97,7 +94,7 @@ def willingness_to_pay(
     cost, cost_variance = -coefficients[price], float(covariance[at, at])
     if not cost:
         raise InputError(f"the coefficient of {price!r} is 0, so nothing can be valued in it")
-    if cost <= _REACH * math.sqrt(max(cost_variance, 0)):
+    if cost <= Z95 * math.sqrt(max(cost_variance, 0)):
         warn(
             f"the log does not show that a higher {price!r} puts customers off, so the willingness "
             "to pay means little"
@@ -118,9 +115,9 @@ def _ratio(top: float, bottom: float, of_top: float, of_bottom: float, shared: f
     spread = max(of_top - 2 * value * shared + value * value * of_bottom, 0)
     error = math.sqrt(spread) / abs(bottom)
     # The interval holds each value + d for which top - (value + d) * bottom could be zero.
-    square = bottom * bottom - _REACH**2 * of_bottom
+    square = bottom * bottom - Z95**2 * of_bottom
     if square <= 0:
         return Estimate(value, error, -math.inf, math.inf)
-    shift = _REACH**2 * (value * of_bottom - shared) / square
-    reach = math.sqrt(shift * shift + _REACH**2 * spread / square)
+    shift = Z95**2 * (value * of_bottom - shared) / square
+    reach = math.sqrt(shift * shift + Z95**2 * spread / square)
     return Estimate(value, error, value + shift - reach, value + shift + reach)

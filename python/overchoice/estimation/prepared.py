@@ -1,0 +1,61 @@
+"""What a fit with a formula needs of a log before it can choose an encoding."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property, partial
+from operator import itemgetter
+
+from overchoice._progress import announce
+from overchoice.data.log import ChoiceLog
+from overchoice.data.partitioned.backends import Parts
+from overchoice.data.partitioned.source import Source
+from overchoice.errors import InputError
+from overchoice.formula.blanks import mended
+from overchoice.formula.catalog import KnownProducts
+from overchoice.formula.learn import Survey, survey
+from overchoice.formula.offers import Offers
+from overchoice.formula.terms import Formula
+
+
+class Prepared:
+    def __init__(self, source: Source, formula: str | None, missing: str) -> None:
+        self.source, self._mend = source, None
+        self.formula = Formula.parse(formula, source.product_column, source.chosen_column)
+        announce("reading the log")
+        logs = source.logs(self.formula.columns)
+        self.formula, self._mend = mended(logs, self.formula, missing)
+        # A log in memory can be looked at again, so its numbers are checked only if the fit fails.
+        self._held = source.held
+        take = partial(_take, formula=self.formula, trusting=self._held is not None)
+        self._taken = (logs if self._mend is None else logs.then(self._mend)).keep(take)
+        self.offers: Parts[Offers] = self._taken.then(itemgetter(0))
+
+    def logs(self, extra: Sequence[str]) -> Parts[ChoiceLog]:
+        """The log again, with these further columns."""
+        logs = self.source.logs([*self.formula.columns, *extra])
+        return logs if self._mend is None else logs.then(self._mend)
+
+    @cached_property
+    def survey(self) -> Survey:
+        return survey(self.offers, self.formula)
+
+    def known(self) -> KnownProducts:
+        return KnownProducts.merged(self._taken.map(itemgetter(1)), self.formula)
+
+    @contextmanager
+    def blaming_numbers(self) -> Iterator[None]:
+        """If a number was the cause of an error, say where it is."""
+        try:
+            yield
+        except InputError:
+            if self._held is not None:
+                log = self._held if self._mend is None else self._mend(self._held)
+                Offers.of(log.compact(), self.formula)
+            raise
+
+
+def _take(log: ChoiceLog, formula: Formula, trusting: bool) -> tuple[Offers, KnownProducts]:
+    offers = Offers.of(log := log.compact(), formula, trusting=trusting)
+    return offers, KnownProducts.of(log, offers, formula)
