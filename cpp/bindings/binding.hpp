@@ -24,6 +24,25 @@ std::vector<T> to_vector(const Array<T>& array) {
   return {array.data(), array.data() + array.size()};
 }
 
+/// Holds the arrays that a view in the core reads.
+class ArrayKeeper {
+ protected:
+  template <class T>
+  const T* keep(const py::handle& values, Index size) {
+    const auto array = values.cast<Array<T>>();
+    require(array.size() == size, "the arrays of a log differ in length");
+    kept_.append(array);
+    return array.data();
+  }
+
+  const double* keep_optional(const py::handle& values, Index size) {
+    return values.is_none() ? nullptr : keep<double>(values, size);
+  }
+
+ private:
+  py::list kept_;
+};
+
 /// Each binding file defines one of these, and becomes `overchoice._core.<name>`.
 struct Submodule {
   using Bind = void (*)(py::module_&);

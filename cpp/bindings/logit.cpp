@@ -15,7 +15,7 @@ Curvature curvature_named(const std::string& name) {
 }
 
 /// The likelihood, with the arrays that it reads.
-class Likelihood {
+class Likelihood : ArrayKeeper {
  public:
   Likelihood(const py::handle& offsets, const py::handle& choices, const py::handle& weights,
              const py::list& dense, const py::list& sparse, Index sparse_columns, bool can_leave,
@@ -72,18 +72,6 @@ class Likelihood {
   }
 
  private:
-  template <class T>
-  const T* keep(const py::handle& values, Index size) {
-    const auto array = values.cast<Array<T>>();
-    require(array.size() == size, "the arrays of a log differ in length");
-    kept_.append(array);
-    return array.data();
-  }
-
-  const double* keep_optional(const py::handle& values, Index size) {
-    return values.is_none() ? nullptr : keep<double>(values, size);
-  }
-
   DenseColumn keep_column(const py::handle& chunks) {
     DenseColumn column;
     for (const py::handle chunk : chunks) {
@@ -97,7 +85,6 @@ class Likelihood {
     return column;
   }
 
-  py::list kept_;
   std::unique_ptr<LogitLikelihood> core_;
 };
 

@@ -4,6 +4,7 @@
 #include "overchoice/models/generalized_mnl.hpp"
 #include "overchoice/models/low_rank_chain.hpp"
 #include "overchoice/models/markov_chain.hpp"
+#include "overchoice/models/mixture.hpp"
 
 namespace overchoice::python {
 namespace {
@@ -46,6 +47,15 @@ MarkovChain sparse_chain(Vector arrival, const Array<std::int64_t>& starts,
   return {std::move(arrival), Transitions(std::move(rows)), alpha};
 }
 
+/// The tuple of models is kept alive by the mixture's Python object.
+Mixture borrowing_mixture(const py::tuple& models, Vector shares) {
+  Mixture::Models borrowed;
+  for (const py::handle model : models) {
+    borrowed.emplace_back(std::shared_ptr<void>(), model.cast<const ChoiceModel*>());
+  }
+  return {std::move(borrowed), std::move(shares)};
+}
+
 const Submodule kModels("models", [](py::module_& module) {
   py::class_<ChoiceModel>(module, "ChoiceModel")
       .def("probabilities", evaluator(&Batch::probabilities), "offered"_a, "threads"_a)
@@ -59,6 +69,8 @@ const Submodule kModels("models", [](py::module_& module) {
       .def_static("dense", dense_chain, "arrival"_a, "transitions"_a, "alpha"_a)
       .def_static("sparse", sparse_chain, "arrival"_a, "starts"_a, "columns"_a, "values"_a,
                   "alpha"_a);
+  py::class_<Mixture, ChoiceModel>(module, "Mixture")
+      .def(py::init(&borrowing_mixture), "models"_a, "shares"_a, py::keep_alive<1, 2>());
 });
 
 }  // namespace

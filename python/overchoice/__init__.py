@@ -18,10 +18,12 @@ from overchoice.decisions import (
     ByMarketShare,
     Change,
     Evaluation,
+    Recommendation,
     Sales,
     Substitution,
     by_market_share,
     evaluate,
+    recommend,
     substitution,
 )
 from overchoice.errors import (
@@ -32,13 +34,22 @@ from overchoice.errors import (
     InputError,
     OverchoiceWarning,
 )
-from overchoice.estimation import Fit, Iteration, LogitFit, WillingnessToPay, fit
+from overchoice.estimation import (
+    Fit,
+    Iteration,
+    LogitFit,
+    MixtureFit,
+    StackFit,
+    WillingnessToPay,
+    fit,
+)
 from overchoice.loading import load
 from overchoice.models import (
     ChoiceModel,
     GeneralizedMarkovChain,
     GeneralizedMNL,
     LowRankMarkovChain,
+    Mixture,
     ObservedRange,
 )
 from overchoice.optimization import (
@@ -86,8 +97,11 @@ __all__ = [
     "Iteration",
     "LogitFit",
     "LowRankMarkovChain",
+    "Mixture",
+    "MixtureFit",
     "ObservedRange",
     "OverchoiceWarning",
+    "Recommendation",
     "Report",
     "RevenueBySize",
     "RocCurve",
@@ -95,6 +109,7 @@ __all__ = [
     "Score",
     "SearchProgress",
     "SizeCurve",
+    "StackFit",
     "Substitution",
     "WillingnessToPay",
     "__version__",
@@ -116,6 +131,7 @@ __all__ = [
     "plot_substitution",
     "read_catalog",
     "read_log",
+    "recommend",
     "register_family",
     "revenue_by_size",
     "shelf_space",

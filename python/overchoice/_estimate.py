@@ -7,7 +7,10 @@ Z95 = 1.959963984540054
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value, its standard error and a 95% interval. `float(estimate)` is the value."""
+    """A value, its standard error and an interval: at 95%, unless a level was asked for.
+
+    `float(estimate)` is the value.
+    """
 
     value: float
     std_error: float

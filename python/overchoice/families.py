@@ -7,10 +7,14 @@ from typing import Any
 
 from overchoice.estimation.chains.result import FeatureChainFit, FreeChainFit
 from overchoice.estimation.logit.result import LogitFit
+from overchoice.estimation.mixture.result import MixtureFit
 from overchoice.estimation.result import Fit
+from overchoice.estimation.stack.result import StackFit
 from overchoice.models import GeneralizedMarkovChain, GeneralizedMNL, LowRankMarkovChain
+from overchoice.models.mixture import Mixture
 from overchoice.optimization.solvers.chain import ChainSolver
 from overchoice.optimization.solvers.low_rank import LowRankSolver
+from overchoice.optimization.solvers.mixture import MixtureSolver
 from overchoice.optimization.solvers.rank_one import RankOneSolver
 from overchoice.registry import Family, FitOption
 
@@ -19,17 +23,31 @@ MISSING_HELP = "What to do about blank features: refuse, indicator or drop."
 
 _SHRINK = FitOption("shrink", bool, SHRINK_HELP, negatable=True)
 _MISSING = FitOption("missing", str, MISSING_HELP)
+_NEVER_BUY = FitOption(
+    "never_buy",
+    bool,
+    "Also fit a share of customers who never buy, as a mixture does by default.",
+    negatable=True,
+)
+_PENALTY = FitOption("penalty", float, "Shrink toward the simpler model.")
+_STARTS = FitOption("starts", int, "The starting points to try.")
+_RIDGE = FitOption("ridge", float, "Pull all coefficients toward zero.")
+_CUSTOMER = FitOption("customer", str, "The column of customers, who each keep one class or fold.")
+_MIXTURE_OPTIONS = (
+    FitOption("classes", int, "The number of classes; 3 by default."),
+    FitOption("overload", float, "Hold each class's overload here; 0 is the latent-class MNL."),
+)
 _LOGIT_OPTIONS = (
     _SHRINK,
     _MISSING,
-    FitOption("never_buy", bool, "Also fit a share of customers who never buy."),
-    FitOption("ridge", float, "Pull all coefficients toward zero."),
+    _NEVER_BUY,
+    _RIDGE,
 )
 _METHOD = FitOption("method", str, "joint, or the paper's slower alternating.")
 _CHAIN_OPTIONS = (
     FitOption("alpha", float, "Hold alpha here; 0 is the classical chain."),
-    FitOption("penalty", float, "Shrink toward the simpler model."),
-    FitOption("starts", int, "The starting points to try."),
+    _PENALTY,
+    _STARTS,
     _SHRINK,
 )
 _RANK = FitOption("rank", int, "The rank of the transitions.")
@@ -48,6 +66,22 @@ def _fit_chain(log: Any, **options: Any) -> Fit:
     return fit_chain(log, **options)
 
 
+def _fit_mixture(log: Any, **options: Any) -> Fit:
+    from overchoice.estimation.mixture.fitting import fit_mixture
+
+    return fit_mixture(log, **options)
+
+
+def _fit_stack(log: Any, **options: Any) -> Fit:
+
+    from overchoice.estimation.stack.fitting import fit_stack
+
+    return fit_stack(log, **options)
+
+
+_mixture = partial(
+    Family, takes_formula=True, model=Mixture, saved_as="mixture", solver=MixtureSolver
+)
 _logit = partial(
     Family,
     takes_formula=True,
@@ -109,5 +143,23 @@ BUILT_IN = (
         description="a Markov chain",
         fit=partial(_fit_chain, model="chain"),
         result=FreeChainFit,
+    ),
+    _mixture(
+        name="mixture",
+        title="Latent classes",
+        description="latent classes of customers",
+        fit=_fit_mixture,
+        options=(*_MIXTURE_OPTIONS, _CUSTOMER, _NEVER_BUY, _PENALTY, _STARTS, _SHRINK, _MISSING),
+        reads_in_parts=True,
+        has_errors=True,
+        result=MixtureFit,
+    ),
+    _mixture(
+        name="auto",
+        title="Stack of models",
+        short_title="Stack",
+        fit=_fit_stack,
+        options=(_CUSTOMER, _RIDGE, _SHRINK, _MISSING),
+        result=StackFit,
     ),
 )

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from overchoice._arrays import one_of
 from overchoice._storage import FilePath, read_document
 from overchoice.errors import InputError
-from overchoice.registry import FAMILIES, family_named
+from overchoice.models.base import model_from_payload
+from overchoice.registry import family_named
 
 _SIGNS_OF_DAMAGE = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError)
 
@@ -20,8 +20,7 @@ def load(path: FilePath) -> Any:
     kind, payload = read_document(path)
     try:
         if kind == "model":
-            types = {family.saved_as: family.model for family in FAMILIES.values()}
-            return types[one_of(payload["type"], "type", list(types))]._from_payload(payload)
+            return model_from_payload(payload)
         if kind == "fit":
             return family_named(payload["model"]).result._from_payload(payload)
     except ValueError as error:

@@ -140,6 +140,24 @@ def random_chain(rng, n, rank=None):
     return oc.LowRankMarkovChain(arrival, u, v, alpha)
 
 
+def random_mixture(rng, n):
+    """Of logits alone, or with chains and other mixtures among them."""
+    kinds = rng.choice(
+        ["logit", "low rank", "general", "mixture"],
+        rng.integers(1, 7),
+        p=[[1, 0, 0, 0], [0.5, 0.2, 0.22, 0.08]][rng.integers(2)],
+    )
+    make = {
+        "logit": random_rank_one,
+        "low rank": lambda rng, n: random_chain(rng, n, int(rng.integers(1, 4))),
+        "general": random_chain,
+        "mixture": random_mixture,
+    }
+    shares = rng.dirichlet(np.ones(len(kinds))) * rng.choice([1, 0.7])
+    shares[1:] *= rng.random(len(kinds) - 1) < 0.9
+    return oc.Mixture([make[kind](rng, n) for kind in kinds], shares)
+
+
 def random_rules(rng, n, kinds):
     """Each of `kinds` with a chance of one in three. Together they are now and then infeasible."""
     rules, rows = {}, []

@@ -12,18 +12,21 @@ from tests.optimization.instances import (
     Instance,
     for_each_seed,
     random_chain,
+    random_mixture,
     random_prices,
     random_rank_one,
     random_rules,
 )
 
-KINDS = ["gmnl", 1, 2, 3, 4, 7, "general"]
+KINDS = ["gmnl", 1, 2, 3, 4, 7, "general", "mixture"]
 
 
 def instance(rng, kind, largest):
     n = int(rng.integers(1, largest + 1))
     if kind == "gmnl":
         model = random_rank_one(rng, n)
+    elif kind == "mixture":
+        model = random_mixture(rng, n)
     else:
         model = random_chain(rng, n, None if kind == "general" else kind)
     return Instance(model, random_prices(rng, n), random_rules(rng, n, SIZE_RULES + ROW_RULES))
@@ -103,10 +106,10 @@ def test_auto_leaves_a_large_general_chain_to_local_search():
 def test_the_thread_count_changes_nothing(kind):
     def check(rng):
         n = 18
-        rank = None if kind == "general" else kind
-        model = random_rank_one(rng, n) if kind == "gmnl" else random_chain(rng, n, rank)
+        make = {"gmnl": random_rank_one, "general": random_chain, "mixture": random_mixture}
+        model = make[kind](rng, n) if kind in make else random_chain(rng, n, kind)
         prices = rng.lognormal(2, 0.5, n)
-        for method in ["exact", "local"] + ["fptas"] * (kind != "general"):
+        for method in ["exact", "local"] + ["fptas"] * (kind not in ("general", "mixture")):
             options = {"method": method, "epsilon": 0.02, "max_products": 6}
             one, three = (oc.optimize(model, prices, threads=t, **options) for t in (1, 3))
             assert one.to_dict() == three.to_dict()

@@ -162,7 +162,9 @@ void check_columns(const LogitData& data, Index offers) {
 Index task_count(Index blocks, Index offers, Index size, Index columns, bool is_square) {
   Index most = std::clamp<Index>(kCurvatureEntries / (size * size), 1, kMaxTasks);
   for (Index more = 2; !is_square && more <= kMaxTasks; more *= 2) {
-    if (more * size * (columns + 1) <= offers) most = std::max(most, more);
+    // Two tasks pay even if their sums are as long as the log.
+    const Index allowed = more == 2 ? 8 * offers : offers;
+    if (more * size * (columns + 1) <= allowed) most = std::max(most, more);
   }
   return std::clamp<Index>(blocks / kBlocksPerTask, 1, most);
 }

@@ -23,3 +23,7 @@ class MarkovChain(ChoiceModel):
     def sparse(
         arrival: Floats, starts: Ints, columns: Codes, values: Floats, alpha: float
     ) -> MarkovChain: ...
+
+@final
+class Mixture(ChoiceModel):
+    def __init__(self, models: tuple[ChoiceModel, ...], shares: Floats) -> None: ...

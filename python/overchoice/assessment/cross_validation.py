@@ -11,11 +11,12 @@ import numpy as np
 from overchoice._arrays import Floats, random_generator, whole_number
 from overchoice._messages import say
 from overchoice.assessment.comparison import Comparison, Score
-from overchoice.assessment.folds import cluster_codes, held_out, held_weights, reweighted
+from overchoice.assessment.folds import held_out, reweighted
 from overchoice.assessment.metrics import Measure, Outcomes
 from overchoice.assessment.shared import log_with_outcomes
 from overchoice.errors import InputError
-from overchoice.estimation.quiet import said_once
+from overchoice.estimation.quiet import collected
+from overchoice.estimation.resampling import cluster_codes, held_weights
 from overchoice.formula.blanks import mended_log
 from overchoice.registry import family_named
 
@@ -75,7 +76,7 @@ def compare(
         training = cache(partial(reweighted, visits, weights - held))
         for done, (name, options) in enumerate(candidates.items(), fold * len(candidates) + 1):
             try:
-                with said_once(told):
+                with collected(told):
                     found, predicted = held_out(training, test.assortments()[0], options)
             except InputError as error:
                 raise InputError(

@@ -5,7 +5,8 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from operator import methodcaller
-from typing import Any, Literal, overload
+from typing import Any, Literal
+from typing import overload as variant
 
 import numpy as np
 
@@ -24,20 +25,23 @@ from overchoice.formula.terms import Formula
 from overchoice.registry import Family, family_named, family_names, fit_options
 
 
-@overload
+@variant
 def fit(log: object, model: Literal["mnl", "gmnl"] = ..., **options: Any) -> LogitFit: ...
-@overload
+@variant
 def fit(log: object, model: str, **options: Any) -> Fit: ...
 def fit(
     log: object,
     model: str = "gmnl",
     *,
     formula: str | None = None,
-    never_buy: bool = False,
+    never_buy: bool | None = None,
     ridge: float = 0.0,
     method: str = "joint",
     shrink: bool | None = None,
     missing: str = "refuse",
+    classes: int | None = None,
+    customer: str | None = None,
+    overload: float | None = None,
     rank: int | None = None,
     alpha: float | None = None,
     penalty: float | None = None,
@@ -55,10 +59,12 @@ def fit(
 
     Args:
         log: A `ChoiceLog`, or any source of `read_log`; with `client`, also a Dask frame.
-        model: "mnl", "gmnl" (the MNL with overload), "feature_chain", "low_rank" or "chain".
+        model: "mnl", "gmnl" (the MNL with overload), "feature_chain", "low_rank", "chain",
+            "mixture" (latent classes), or "auto" (a stack of several, weighted on held-out visits).
         formula: The terms of a product's utility, such as "np.log(price) + C(brand)". None gives
             each product a constant.
-        never_buy: For the two logits, also fit a share of customers who never buy.
+        never_buy: Whether to fit a share of customers who never buy. By default a mixture does,
+            and the two logits do not.
         ridge: For the two logits, the penalty is `ridge` / 2 times the sum of the squared
             coefficients, each in units of its column's standard deviation, but for the intercept.
         method: For "gmnl", "joint" or "alternating", the paper's slower Algorithm 1.
@@ -67,14 +73,18 @@ def fit(
             level was never or always chosen.
         missing: For blanks in the formula's columns: "refuse"; "indicator", which fills in the mean
             and adds a 0/1 term; or "drop", which drops the visit and warns.
+        classes: For "mixture", how many; 3 by default.
+        customer: For "mixture" and "auto", a column. A customer keeps one class, or stays in one
+            fold.
+        overload: For "mixture", holds each class's γ at this value; 0 is the latent-class MNL.
         rank: For "low_rank", the rank of the transitions.
         alpha: For a chain, holds α at this value; 0 is the classical model.
-        penalty: For a chain, shrinks it toward the simpler model that it contains.
-        starts: For a chain, the number of starting points, and `seed` their seed.
+        penalty: Shrinks a chain toward the logit that it contains, or classes toward their mean.
+        starts: For a chain or a mixture, the number of starting points, and `seed` their seed.
         max_iterations: The steps that one search may take.
         threads: By default every core, or one for each task on Dask. It does not change the result.
-        streaming: For the two logits, hold only a part of a file in memory at a time.
-        client: For the two logits, a `dask.distributed.Client` whose workers hold the log.
+        streaming: For the logits and the mixture, hold only a part of a file in memory at a time.
+        client: For those too, a `dask.distributed.Client` whose workers hold the log.
         partition_rows: The rows in one part of a log that is read in parts.
         progress: By default, a fit that runs past a second says how it is doing on a terminal. A
             function gets that text at each step.
@@ -135,6 +145,8 @@ def _own_options(family: Family, named: dict[str, Any], reading: dict[str, Any])
     for name in fit_options():
         value = named[name] if name in defaults else reading.pop(name, None)
         if not np.array_equal(value, defaults.get(name)):  # type: ignore[arg-type]
+            if name == "never_buy" and not (value or family.takes(name)):
+                continue
             if not family.takes(name):
                 raise _not_for(name, value, family, methodcaller("takes", name))
             given[name] = value
@@ -144,7 +156,8 @@ def _own_options(family: Family, named: dict[str, Any], reading: dict[str, Any])
 def _for_sizes(log: ChoiceLog, family: Family, formula: str | None) -> str:
     """A table of sizes has no products, so by default they are all alike."""
     parsed = Formula.parse(formula or "1", log.product_column, log.chosen_column)
-    if not family.reads_in_parts or any(names_product(parsed, name) for name in parsed.columns):
+    is_chain = not family.takes("shrink") or family.takes("alpha")
+    if is_chain or any(names_product(parsed, name) for name in parsed.columns):
         raise InputError(
             'a table of sizes does not tell products apart. Fit "mnl" or "gmnl", with no formula '
             "or "

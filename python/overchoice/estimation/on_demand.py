@@ -73,6 +73,20 @@ class OnDemand(Sandwich):
         matrix = (matrix + matrix.T) / 2 / (1 - 1 / max(count, 2))
         return np.asarray(matrix * known * known[:, None] + np.diag(np.where(known, 0, np.inf)))
 
+    def completed(self, drawn: Floats, random: np.random.Generator) -> Floats:
+        """Draws of the `usual` parameters, with the rest drawn given those, by the outline."""
+        outline, rows = self._point.outline, np.zeros((len(drawn), len(self.reported)))
+        rows[:, self.usual] = drawn
+        inner = np.zeros((len(drawn), len(self.parameters)))
+        inner[:, self.reported] = rows
+        levels = slice(outline.width, len(self.objective.layout.terms))
+        inner[:, levels] = random.normal(size=inner[:, levels].shape) / np.sqrt(
+            outline.diagonal[levels]
+        )
+        if self.mix is None:
+            inner[:, self.block] -= inner[:, : outline.width] @ outline.border.T
+        return inner[:, self.reported]
+
     def _column(self, k: int) -> tuple[Floats, Floats, bool]:
         """Reported parameter `k` as a vector, the inverse information times it, and success."""
         target, moving = np.zeros(len(self.parameters)), np.zeros(len(self.parameters), dtype=bool)

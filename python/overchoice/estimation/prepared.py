@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
 from operator import itemgetter
@@ -12,19 +12,25 @@ from overchoice.data.log import ChoiceLog
 from overchoice.data.partitioned.backends import Parts
 from overchoice.data.partitioned.source import Source
 from overchoice.errors import InputError
+from overchoice.estimation.merging import D, Merging
 from overchoice.formula.blanks import mended
 from overchoice.formula.catalog import KnownProducts
 from overchoice.formula.learn import Survey, survey
 from overchoice.formula.offers import Offers
 from overchoice.formula.terms import Formula
 
+_Taken = tuple[Offers, KnownProducts, Merging | None]
+
 
 class Prepared:
-    def __init__(self, source: Source, formula: str | None, missing: str) -> None:
+    def __init__(
+        self, source: Source, formula: str | None, missing: str, also: Sequence[str] = ()
+    ) -> None:
+        """The caller has a use for the columns `also`."""
         self.source, self._mend = source, None
         self.formula = Formula.parse(formula, source.product_column, source.chosen_column)
         announce("reading the log")
-        logs = source.logs(self.formula.columns)
+        logs = source.logs([*self.formula.columns, *also])
         self.formula, self._mend = mended(logs, self.formula, missing)
         # A log in memory can be looked at again, so its numbers are checked only if the fit fails.
         self._held = source.held
@@ -41,6 +47,15 @@ class Prepared:
     def survey(self) -> Survey:
         return survey(self.offers, self.formula)
 
+    def designs(self, encode: Callable[[Offers], D]) -> Parts[D]:
+        """With equal visits merged, where `is_merged`."""
+        return self._taken.then(partial(_design, encode=encode))
+
+    @cached_property
+    def is_merged(self) -> bool:
+        return any(self._taken.then(itemgetter(2)).map(bool))
+
+    @cached_property
     def known(self) -> KnownProducts:
         return KnownProducts.merged(self._taken.map(itemgetter(1)), self.formula)
 
@@ -56,6 +71,14 @@ class Prepared:
             raise
 
 
-def _take(log: ChoiceLog, formula: Formula, trusting: bool) -> tuple[Offers, KnownProducts]:
+def _take(log: ChoiceLog, formula: Formula, trusting: bool) -> _Taken:
     offers = Offers.of(log := log.compact(), formula, trusting=trusting)
-    return offers, KnownProducts.of(log, offers, formula)
+    known = KnownProducts.of(log, offers, formula)
+    is_steady = known.labels and not known.varying(formula)
+    has_own_outside = offers.outside is not None and known.columns
+    return offers, known, Merging.of(log) if is_steady and not has_own_outside else None
+
+
+def _design(taken: _Taken, encode: Callable[[Offers], D]) -> D:
+    offers, _, merging = taken
+    return encode(offers) if merging is None else merging.applied(encode(offers))

@@ -2,36 +2,36 @@
 
 from __future__ import annotations
 
-import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from overchoice.errors import HELD_WARNINGS, OverchoiceWarning, warn
-
-# The warning filters belong to the process, and two threads that restored them out of turn would
-# leave them changed.
-_FILTERS = threading.RLock()
+from overchoice.errors import HELD_WARNINGS, warn
 
 
 @contextmanager
 def quietly() -> Iterator[None]:
     """Hold back this package's warnings."""
-    with _FILTERS, warnings.catch_warnings():
-        warnings.simplefilter("ignore", OverchoiceWarning)
-        yield
-
-
-@contextmanager
-def said_once(told: set[str]) -> Iterator[None]:
-    """Pass on only the warnings that do not begin like one in `told`, and add them to it."""
-    held: list[tuple[str, type[Warning]]] = []
-    token = HELD_WARNINGS.set(held)
+    token = HELD_WARNINGS.set([])
     try:
         yield
     finally:
         HELD_WARNINGS.reset(token)
+
+
+@contextmanager
+def collected(told: set[str] | None = None) -> Iterator[list[tuple[str, type[Warning]]]]:
+    """Gather this package's warnings, and at the end pass each on once.
+
+    Those that begin like one in `told` are not passed on, and the others are added to it.
+    """
+    held: list[tuple[str, type[Warning]]] = []
+    token, told = HELD_WARNINGS.set(held), set() if told is None else told
+    try:
+        yield held
+    finally:
+        HELD_WARNINGS.reset(token)
+    firsts = {message.partition(":")[0]: (message, kind) for message, kind in reversed(held)}
+    held[:] = [pair for opening, pair in reversed(firsts.items()) if opening not in told]
+    told.update(firsts)
     for message, category in held:
-        if (opening := message.partition(":")[0]) not in told:
-            told.add(opening)
-            warn(message, category)
+        warn(message, category)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from statistics import NormalDist
-from typing import Any, ClassVar, NamedTuple, Self, SupportsIndex, TypeVar
+from typing import Any, NamedTuple, Self, SupportsIndex, TypeVar
 
 import numpy as np
 
-from overchoice._arrays import Floats, Ints, one_of, real_number, whole_number
+from overchoice._arrays import Floats, Ints, one_of, random_generator, real_number, whole_number
 from overchoice._labels import LabelIndex, first_few, label_list
 from overchoice._messages import Mention, Message, say
 from overchoice._storage import FilePath, Payload, decode_labels, pickled, save_document
@@ -21,11 +21,20 @@ from overchoice.errors import InputError
 from overchoice.estimation.covariance import KINDS
 from overchoice.estimation.layout import Bounded
 from overchoice.estimation.old_pickles import payload_of_old_pickle
-from overchoice.estimation.saved_errors import Errors, SavedErrors, errors_payload, finite_or_none
+from overchoice.estimation.saved_errors import (
+    Errors,
+    SavedErrors,
+    deviations,
+    errors_payload,
+    finite_or_none,
+)
 from overchoice.models.base import ChoiceModel
 from overchoice.registry import FAMILIES, Family, family_named, family_names
 
 T = TypeVar("T")
+Context = Mapping[str, object] | None
+
+_MOST_DRAWS = 1_000_000
 
 
 class Usual(NamedTuple):
@@ -74,7 +83,9 @@ class Fit(ABC):
     product_column: str
     outside: Hashable
     usual_catalog: Usual | None = None
-    _bounded: ClassVar[tuple[Bounded, ...]] = ()
+    _bounded: tuple[Bounded, ...] = ()
+    _draws_freedom = math.inf
+    """The degrees of freedom in the spread of very many draws."""
 
     def __init__(
         self,
@@ -179,6 +190,46 @@ class Fit(ABC):
 
         `context` has the values of the formula's columns that describe the visit.
         """
+
+    def draws(
+        self,
+        count: int,
+        catalog: object = None,
+        seed: Any = 0,
+        *,
+        context: Context = None,
+        cluster: Any = None,
+    ) -> list[ChoiceModel]:
+        """Models that the log could as well have come from. Their spread is the fit's uncertainty.
+
+        `catalog` and `context` are as for `model`, and `cluster` as for `std_errors`.
+        """
+        count = whole_number(count, "count", low=1, high=_MOST_DRAWS)
+        return list(self._draws(count, random_generator(seed), cluster, catalog, context))
+
+    def _draws(
+        self,
+        count: int,
+        random: np.random.Generator,
+        cluster: Any,
+        catalog: object,
+        context: Context,
+    ) -> Sequence[ChoiceModel]:
+        """By default, from the normal law of the estimates."""
+        errors, values = self._errors_for("hessian"), np.array([*self._params.values()])
+        values = values + deviations(errors, cluster, len(values), count, random)
+        for bounded in (p for p in self._bounded if p.name in self._params):
+            column = values[:, self._asked([bounded.name], None)[1][0]]
+            column.clip(0, bounded.high, out=column)
+        return self._models(values, catalog, context)
+
+    def _models(self, values: Floats, catalog: object, context: Context) -> Sequence[ChoiceModel]:
+        """The model for each row of `values`, taken as `params`."""
+        other, models = object.__new__(type(self)), []
+        for row in values:
+            vars(other).update(vars(self), _params=self._by_name(row))
+            models.append(other.model(catalog, context=context))
+        return models
 
     def _check_context(self, context: Mapping[str, object] | None) -> None:
         if context and self.formula is None:
@@ -331,7 +382,7 @@ class Fit(ABC):
         }
 
     @classmethod
-    def _from_payload(cls, payload: Payload) -> Self:
+    def _from_payload(cls, payload: Payload, *, may_lack_errors: bool = False) -> Self:
         formula, converged = payload["formula"], payload["converged"]
         if not isinstance(formula, str | None) or not isinstance(converged, bool):
             raise InputError("formula must be text or null, and converged true or false")
@@ -339,6 +390,7 @@ class Fit(ABC):
             raise InputError("product_column must be text")
         counts = ("iterations", "n_visits", "n_parameters")
         has_errors = family_named(payload["model"]).has_errors
+        has_errors &= "hessian_errors" in payload or not may_lack_errors
         fit = cls._restored(
             payload,
             name=payload["model"],

@@ -11,6 +11,7 @@ from overchoice._arrays import Floats, Ints, float_array, whole_number
 from overchoice._storage import Payload
 from overchoice.errors import InputError
 from overchoice.estimation.covariance import KINDS, MAX_KEPT_PARAMETERS, Sandwich, roots
+from overchoice.estimation.on_demand import OnDemand
 
 
 @dataclass(frozen=True)
@@ -92,3 +93,21 @@ def errors_payload(errors: Errors, count: int) -> Payload:
 def finite_or_none(errors: Floats) -> list[float | None]:
     """JSON has no infinity."""
     return [error if math.isfinite(error) else None for error in errors.tolist()]
+
+
+def deviations(
+    errors: Errors, cluster: object, size: int, count: int, random: np.random.Generator
+) -> Floats:
+    """`count` draws of the error in `size` estimates. One that the log says nothing of stays
+    put.
+    """
+    at = np.arange(size) if errors.usual is None else errors.usual
+    covariance = np.nan_to_num(errors.covariance("hessian", cluster, at), posinf=0)
+    sizes = roots(np.diag(covariance)).clip(min=1e-150)
+    values, vectors = np.linalg.eigh(covariance / sizes / sizes[:, None])
+    drawn: Floats = random.normal(size=(count, len(at))) * roots(values) @ vectors.T * sizes
+    return (
+        errors.completed(drawn, random)
+        if isinstance(errors, OnDemand) and len(at) < size
+        else drawn
+    )

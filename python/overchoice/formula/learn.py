@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections import Counter
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -30,12 +30,38 @@ from overchoice.formula.terms import Formula, Term
 
 
 @dataclass
+class LevelCounts:
+    """For each level of a category, its offers in visits that have weight, and how many were
+    chosen.
+    """
+
+    labels: Sequence[Hashable] = ()
+    offered: Floats = field(default_factory=partial(np.zeros, 0))
+    chosen: Floats = field(default_factory=partial(np.zeros, 0))
+
+    @cached_property
+    def places(self) -> dict[Hashable, int]:
+        return dict(zip(self.labels, itertools.count()))
+
+    def add(self, other: LevelCounts) -> None:
+        places = self.places
+        new = list(itertools.filterfalse(places.__contains__, other.labels))
+        places.update(zip(new, itertools.count(len(places))))
+        at = np.fromiter(map(places.__getitem__, other.labels), np.int64, len(other.labels))
+        self.labels = [*self.labels, *new]
+        self.offered, self.chosen = (
+            np.append(x, np.zeros(len(new))) for x in (self.offered, self.chosen)
+        )
+        self.offered[at] += other.offered
+        self.chosen[at] += other.chosen
+
+
+@dataclass
 class _Seen:
     """What the rows of some parts say about one factor."""
 
     categorical: bool = False
-    offered: Counter[Hashable] = field(default_factory=Counter)
-    chosen: Counter[Hashable] = field(default_factory=Counter)
+    counts: LevelCounts = field(default_factory=LevelCounts)
     outside_labels: set[Hashable] = field(default_factory=set)
     outside_differs: bool = False
     outside_values: set[float] = field(default_factory=set)
@@ -51,8 +77,7 @@ class _Seen:
                 f"{text} has numbers in one part of the log and labels in another. Correct the "
                 f"column, or write C({text}) if it is a category"
             )
-        self.offered.update(other.offered)
-        self.chosen.update(other.chosen)
+        self.counts.add(other.counts)
         self.outside_labels |= other.outside_labels
         self.outside_differs |= other.outside_differs
         self.outside_values |= other.outside_values
@@ -67,9 +92,7 @@ class Survey:
     levels: dict[str, tuple[Hashable, ...]]
     states: dict[str, Floats]
     outside: dict[str, str]
-    offered: dict[str, Counter[Hashable]]
-    """For each categorical factor, how many offers of visits with weight had each level."""
-    chosen: dict[str, Counter[Hashable]]
+    counts: dict[str, LevelCounts]
     steady: list[str]
     inapplicable: dict[str, dict[str, list[int]]]
     outside_slopes: list[tuple[Term, str, str]]
@@ -88,7 +111,8 @@ def survey(parts: Parts[Offers], formula: Formula) -> Survey:
     outside = {
         text: "own" if found.outside_differs else "same"
         for text, found in seen.items()
-        if found.outside_values or found.outside_labels & found.offered.keys()
+        if found.outside_values
+        or any(label in found.counts.places for label in found.outside_labels)
     }
     unlisted = tally.n_purchases + tally.n_no_purchases - tally.n_outside_rows
     if unlisted and "own" in outside.values():
@@ -96,8 +120,7 @@ def survey(parts: Parts[Offers], formula: Formula) -> Survey:
             f"{unlisted:,} visits have no row for the outside option, so its features count as 0 "
             "there; leave out the visits in which it was not available"
         )
-    offered = {text: found.offered for text, found in categories.items()}
-    chosen = {text: found.chosen for text, found in categories.items()}
+    counts = {text: found.counts for text, found in categories.items()}
     mixed = (term for term in formula.terms if any(seen[text].varies for text in term))
     steady = list(
         {text: None for term in mixed for text in term if len(term) > 1 and not seen[text].varies}
@@ -111,7 +134,7 @@ def survey(parts: Parts[Offers], formula: Formula) -> Survey:
         for text, found in categories.items()
     }
     slopes = list(_outside_slopes(formula, seen, outside))
-    return Survey(tally, levels, states, outside, offered, chosen, steady, inapplicable, slopes)
+    return Survey(tally, levels, states, outside, counts, steady, inapplicable, slopes)
 
 
 def _outside_slopes(
@@ -220,9 +243,7 @@ def _category(offers: Offers, factor: Factor, states: States) -> _Seen:
     chosen, labels = count(column.codes[picks], shares), column.labels
     if len(present) < len(labels):
         labels = [labels[code] for code in present.tolist()]
-    seen = _Seen(categorical=True)
-    seen.offered.update(dict(zip(labels, offered[present].tolist(), strict=True)))
-    seen.chosen.update(dict(zip(labels, chosen[present].tolist(), strict=True)))
+    seen = _Seen(True, LevelCounts(labels, offered[present], chosen[present]))
     if offers.outside is not None and (own := factor.categories(offers.outside, states)).labels:
         seen.outside_labels = set(own.labels)
         beside = offers.spread_outside(
@@ -233,7 +254,9 @@ def _category(offers: Offers, factor: Factor, states: States) -> _Seen:
 
 
 def _levels(factor: Factor, seen: _Seen) -> tuple[Hashable, ...]:
-    levels = in_order(label for label in seen.offered if label != BLANK_LEVEL)
+    has_blanks = factor.has_blank_level and BLANK_LEVEL in seen.counts.places
+    labels = seen.counts.labels
+    levels = in_order([label for label in labels if label != BLANK_LEVEL] if has_blanks else labels)
     index = LabelIndex(levels)
     if factor.levels is not None:
         order = index.find(factor.levels)
@@ -245,4 +268,4 @@ def _levels(factor: Factor, seen: _Seen) -> tuple[Hashable, ...]:
         if at < 0:
             raise InputError(f"the reference of {factor.text} is not among {first_few(levels)}")
         levels = (index.labels[at], *(level for level in levels if level != index.labels[at]))
-    return levels + (BLANK_LEVEL,) * (BLANK_LEVEL in seen.offered)
+    return levels + (BLANK_LEVEL,) * has_blanks

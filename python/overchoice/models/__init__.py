@@ -3,6 +3,7 @@
 from overchoice.models.base import ChoiceModel, ObservedRange
 from overchoice.models.chain import GeneralizedMarkovChain
 from overchoice.models.low_rank import LowRankMarkovChain
+from overchoice.models.mixture import Mixture
 from overchoice.models.mnl import GeneralizedMNL
 
 __all__ = [
@@ -10,5 +11,6 @@ __all__ = [
     "GeneralizedMNL",
     "GeneralizedMarkovChain",
     "LowRankMarkovChain",
+    "Mixture",
     "ObservedRange",
 ]

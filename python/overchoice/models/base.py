@@ -14,6 +14,7 @@ import numpy as np
 from overchoice._arrays import (
     Bools,
     Floats,
+    one_of,
     random_generator,
     real_number,
     thread_count,
@@ -223,6 +224,9 @@ class ChoiceModel(ABC):
     def __reduce__(self) -> tuple[Any, ...]:
         if (family := self._family()) is not None and family.model is type(self):
             return pickled(type(self), self._payload(), {})
+        return self._reduced_as_attributes()
+
+    def _reduced_as_attributes(self) -> tuple[Any, ...]:
         return object.__new__, (type(self),), {k: v for k, v in vars(self).items() if k != "core"}
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -237,3 +241,9 @@ class ChoiceModel(ABC):
         return (
             f"<{type(self).__name__} of {'; '.join(filter(None, [products, ', '.join(numbers)]))}>"
         )
+
+
+def model_from_payload(payload: Payload) -> ChoiceModel:
+    types = {family.saved_as: family.model for family in FAMILIES.values()}
+    model: ChoiceModel = types[one_of(payload["type"], "type", list(types))]._from_payload(payload)
+    return model

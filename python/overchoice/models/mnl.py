@@ -77,6 +77,12 @@ class GeneralizedMNL(ChoiceModel):
         )
         self._follow(weights)
 
+    def _with(self, weights: Floats, overload: float) -> GeneralizedMNL:
+        """Another model of the same products, without a second check of their labels."""
+        other = GeneralizedMNL(weights, overload)
+        vars(other).update(labels=self.labels, _origin=self._origin)
+        return other
+
     @classmethod
     def from_attractions(
         cls,

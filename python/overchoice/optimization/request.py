@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import sys
 import time
@@ -74,10 +75,15 @@ class Request:
         self.deadline = self.started + _read_time_limit(time_limit, self.method)
         self.memory_limit = _read_memory_limit(memory_limit)
         self.threads = thread_count(threads)
-        family = model._family()
-        self.solver: Solver = ((family and family.solver) or GeneralSolver)(model)
+        self.solver = _solver_of(model)
         self.rules = Rules.read(model, **rules, memory_limit=self.memory_limit)
         self.reporter = Reporter(progress)
+
+    def for_model(self, model: ChoiceModel) -> Request:
+        """The same prices and rules, for another model of the same products, with no progress."""
+        other = copy.copy(self)
+        other.model, other.solver, other.reporter = model, _solver_of(model), Reporter(False)
+        return other
 
     def solve(self, rules: Rules, deadline: float) -> Outcome:
         started = time.perf_counter()
@@ -155,6 +161,12 @@ class Request:
                 ),
                 ExtrapolationWarning,
             )
+
+
+def _solver_of(model: ChoiceModel) -> Solver:
+    family = model._family()
+    solver: Solver = ((family and family.solver) or GeneralSolver)(model)
+    return solver
 
 
 def _status(gap: float, outcome: Outcome) -> Status:

@@ -7,6 +7,7 @@ from typing import Any
 
 from overchoice.assessment.diagnosis import Diagnosis
 from overchoice.decisions.evaluation import Evaluation, Sales
+from overchoice.decisions.recommendation import Recommendation
 from overchoice.estimation.result import Fit
 from overchoice.optimization.assortment import Assortment
 from overchoice.optimization.by_size import RevenueBySize
@@ -16,6 +17,7 @@ from overchoice.optimization.by_size import RevenueBySize
 class Contents:
     title: str
     simulated: bool
+    recommendation: Recommendation
     diagnosis: Diagnosis
     fit: Fit
     """The fit that the recommendation, and every figure not said to be the MNL's, comes from."""
@@ -43,7 +45,7 @@ class Contents:
 
     def to_dict(self) -> dict[str, Any]:
         """The findings as plain Python values, keyed by attribute name."""
-        parts = ("diagnosis", "fit", "assortment", "evaluation", "mnl", "by_size")
+        parts = ("recommendation", "diagnosis", "fit", "assortment", "evaluation", "mnl", "by_size")
         return {
             "verdict": self.verdict,
             "simulated": self.simulated,

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import base64
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from overchoice._tables import gap_text, label_text
 from overchoice.assessment.diagnosis import BASELINE, CANDIDATES
-from overchoice.data.problems import counted
 from overchoice.decisions.evaluation import relative_change
 from overchoice.registry import family_named
 from overchoice.report import plots
@@ -24,28 +22,6 @@ if TYPE_CHECKING:
 _ROWS_SHOWN = 60
 
 
-def advice(report: Contents) -> str:
-    size, total = report.assortment.size, len(report.assortment.mask)
-    if size == total:
-        return "Show every product."
-    return f"Show {size:,} of the {counted(total, 'product')}."
-
-
-def outlook(report: Contents) -> str:
-    """What the recommendation is expected to earn, as a sentence."""
-    change, amount = report.evaluation, _amount_format(report)
-    baseline = "today's assortment" if report.has_current else "the whole catalog"
-    start = f"The expected {_measure(report).lower()} is {amount(change.proposed.revenue)}"
-    if not change.added and not change.dropped:
-        return f"{start}. No change from {baseline} is needed."
-    against = f"{amount(change.current.revenue)} for {baseline}"
-    share = "" if change.relative_change is None else f" ({change.relative_change:+z.1%})"
-    sentence = f"{start}, against {against}{share}."
-    if change.current.revenue > report.assortment.upper_bound + 1e-9 * abs(change.current.revenue):
-        sentence += f" The constraints rule out {baseline}."
-    return sentence
-
-
 def render(report: Contents) -> str:
     import jinja2
 
@@ -57,13 +33,16 @@ def render(report: Contents) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        label=label_text, amount=_amount_format(report), percent=_percent, fmt=format, gap=gap_text
+        label=label_text,
+        amount=report.recommendation.amount,
+        percent=_percent,
+        fmt=format,
+        gap=gap_text,
     )
     change, fit = report.evaluation, report.fit
     return environment.get_template("report.html").render(
         report=report,
-        advice=advice(report),
-        outlook=outlook(report),
+        found=report.recommendation,
         measure=_measure(report),
         options=_options(report),
         changes=change.largest_changes(_ROWS_SHOWN),
@@ -84,14 +63,6 @@ def _percent(share: float) -> str:
     return f"{share:z.1%}" if abs(share) >= 0.01 or not share else f"{share:z.2%}"
 
 
-def _amount_format(report: Contents) -> Callable[..., str]:
-    """Every amount has the decimals that give the largest revenue four digits."""
-    scale = max(abs(report.evaluation.current.revenue), abs(report.assortment.revenue), 1e-9)
-    kind, scale = ("f", scale) if report.has_prices else ("%", 10 * scale)
-    decimals = max(0, (3 if report.has_prices else 1) - math.floor(math.log10(scale)))
-    return lambda value, sign="": f"{value:{sign}z,.{decimals}{kind}}"
-
-
 def _options(report: Contents) -> list[dict[str, Any]]:
     """The three assortments that the page sets side by side."""
     current = report.evaluation.current
@@ -100,14 +71,21 @@ def _options(report: Contents) -> list[dict[str, Any]]:
         "current": ("Today" if report.has_current else "Whole catalog", current),
         "mnl": ("The plain MNL's pick", report.mnl),
     }
-    longest = max(sales.revenue for _, sales in rows.values())
+    # The first allows for the search's optimism, and no other set is then expected to earn more.
+    found = report.recommendation
+    revenues = {key: sales.revenue for key, (_, sales) in rows.items()}
+    revenues["recommended"] = found.revenue.value
+    if report.mnl.products != current.products:
+        revenues["mnl"] = min(revenues["mnl"], found.revenue.value)
+    longest = max(revenues.values())
     return [
         {
             "key": key,
             "name": name,
             "sales": sales,
-            "bar": max(0, sales.revenue / longest) if longest > 0 else 0,
-            "change": None if key == "current" else relative_change(current.revenue, sales.revenue),
+            "revenue": revenues[key],
+            "bar": max(0, revenues[key] / longest) if longest > 0 else 0,
+            "change": None if key == "current" else relative_change(current.revenue, revenues[key]),
             "by_mnl": report.mnl_revenues[key],
         }
         for key, (name, sales) in rows.items()

@@ -43,6 +43,8 @@ class ChoiceModel {
   static void record(const Batch& batch, Index row, const VectorView& probabilities);
 
  private:
+  friend class Mixture;
+
   /// A rough operation count for one assortment, from which tasks are sized.
   virtual double cost() const = 0;
   virtual void evaluate_block(const Batch& batch, Executor& executor) const = 0;

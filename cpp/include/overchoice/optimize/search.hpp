@@ -53,6 +53,7 @@ class Monitor {
   explicit Monitor(const SearchSettings& settings) : settings_(settings) {}
 
   double elapsed() const;
+  double remaining() const { return settings_.time_limit - elapsed(); }
   /// Safe on any thread.
   bool out_of_time() const { return elapsed() >= settings_.time_limit; }
   /// Passes `progress` on at most ten times a second. For the caller's thread only.

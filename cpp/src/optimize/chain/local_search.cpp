@@ -127,9 +127,9 @@ std::vector<Move> ranked_moves(const Problem& problem, const Tally& tally, const
   return moves;
 }
 
-Incumbent climb(const Problem& problem, const Mask& start) {
+BestSet climb(const Problem& problem, const Mask& start) {
   Scorer scorer(problem);
-  Incumbent best;
+  BestSet best;
   if (!best.consider(start, scorer.revenue(start))) return best;
   double solves_left = std::clamp(kOperationsPerClimb / problem.solve_cost, 100.0, 1e5);
   const auto tries =
@@ -169,7 +169,7 @@ Incumbent climb(const Problem& problem, const Mask& start) {
 }
 
 /// The best allowed set of the dearest products, over sizes that grow by a tenth.
-Incumbent best_price_ordered(const Problem& problem) {
+BestSet best_price_ordered(const Problem& problem) {
   const Constraints& constraints = problem.constraints;
   Mask mask(problem.size());
   std::vector<Index> order;
@@ -183,7 +183,7 @@ Incumbent best_price_ordered(const Problem& problem) {
                    [&](Index a, Index b) { return problem.prices[a] > problem.prices[b]; });
   const Index largest = std::min(constraints.max_products, size + static_cast<Index>(order.size()));
   Scorer scorer(problem);
-  Incumbent best;
+  BestSet best;
   auto next = order.begin();
   for (Index wanted = std::max(size, constraints.min_products); wanted <= largest;) {
     for (; size < wanted; ++size) mask[*next++] = 1;
@@ -210,16 +210,16 @@ Mask kicked(const Problem& problem, const Mask& mask, std::uint32_t seed) {
   return tally.mask();
 }
 
-void climb_from_each(const Problem& problem, const std::vector<Mask>& starts, Incumbent& best) {
-  std::vector<Incumbent> summits(starts.size());
+void climb_from_each(const Problem& problem, const std::vector<Mask>& starts, BestSet& best) {
+  std::vector<BestSet> summits(starts.size());
   problem.executor.for_each(static_cast<Index>(starts.size()),
                             [&](Index task, int) { summits[task] = climb(problem, starts[task]); });
-  for (const Incumbent& summit : summits) best.consider(summit.mask, summit.revenue);
+  for (const BestSet& summit : summits) best.consider(summit.mask, summit.revenue);
 }
 
 }  // namespace
 
-void improve(const Problem& problem, Incumbent& best, int rounds) {
+void improve(const Problem& problem, BestSet& best, int rounds) {
   climb_from_each(problem, {best.mask, best_price_ordered(problem).mask}, best);
   for (int round = 0; round < rounds && !best.mask.empty(); ++round) {
     if (problem.monitor.out_of_time()) return;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "models/chain_solver.hpp"
+#include "optimize/dives.hpp"
 #include "overchoice/models/markov_chain.hpp"
 #include "overchoice/optimize/constraints.hpp"
 #include "overchoice/optimize/search.hpp"
@@ -24,19 +25,6 @@ struct Problem {
   Vector self;     ///< P_jj
   Vector largest;  ///< the largest entry of each row of P
   double solve_cost;
-};
-
-/// The best allowed set seen so far.
-struct Incumbent {
-  Mask mask;
-  double revenue = -kInfinity;
-
-  bool consider(const Mask& other, double other_revenue) {
-    if (!(other_revenue > revenue)) return false;
-    mask = other;
-    revenue = other_revenue;
-    return true;
-  }
 };
 
 /// Scores sets, and keeps the system of the last one for a closer look.

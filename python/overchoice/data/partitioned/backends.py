@@ -141,9 +141,9 @@ class Cluster(Place):
             yield noted.value
 
     def keep(self, work: Step, handles: Sequence[Any]) -> list[Any]:
-        return list(
-            self.client.map(partial(_noting, work), handles, key="overchoice-part", pure=False)
-        )
+        # It may hold a million parameters, and so is sent once and not with each task.
+        sent = [self.put(work)] * len(handles)
+        return list(self.client.map(_noting_sent, sent, handles, key="overchoice-part", pure=False))
 
     def regroup(self, split: Step, handles: Sequence[Any]) -> list[Any]:
         lists = self.keep(split, handles)
@@ -166,6 +166,10 @@ def _noting(work: Step, part: Any) -> _Noted:
         return _Noted(work(part.value if isinstance(part, _Noted) else part), held)
     finally:
         HELD_WARNINGS.reset(token)
+
+
+def _noting_sent(work: _Noted, part: Any) -> _Noted:
+    return _noting(work.value, part)
 
 
 def _called(make: Callable[[], object]) -> object:

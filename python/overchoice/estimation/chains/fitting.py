@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from overchoice._arrays import random_generator, real_number, truth_value, whole_number
+from overchoice._arrays import (
+    Codes,
+    Floats,
+    random_generator,
+    real_number,
+    truth_value,
+    whole_number,
+)
 from overchoice._messages import say
 from overchoice.data.log import SALES_ALONE, ChoiceLog
 from overchoice.data.partitioned.source import Source
@@ -16,10 +24,9 @@ from overchoice.estimation.blas import serial_blas
 from overchoice.estimation.chains import limits
 from overchoice.estimation.chains.anchor import Anchor, tallied_log
 from overchoice.estimation.chains.forms import (
-    Dense,
     Form,
     FromFeatures,
-    LowRank,
+    free_form,
     offered_products,
     tally_of,
 )
@@ -33,6 +40,7 @@ from overchoice.estimation.chains.ladder import Ladder
 from overchoice.estimation.chains.result import ChainFit, FeatureChainFit, FreeChainFit
 from overchoice.estimation.chains.search import Peak
 from overchoice.estimation.logit.fitting import fit_logit
+from overchoice.estimation.resampling import resampled
 from overchoice.formula.blanks import mended_log
 from overchoice.formula.catalog import KnownProducts
 from overchoice.formula.encoding import Encoding
@@ -43,6 +51,8 @@ from overchoice.models.limits import MAX_RANK
 DEFAULT_RANK = 2
 DEFAULT_STARTS = 3
 DEFAULT_ITERATIONS = 10_000
+_VISITS_A_PARAMETER, _PURCHASES_A_PARAMETER = 10, 2
+_REFIT_SHAKE, _REFIT_GAIN = 0.1, 1e-3
 
 
 def fit_chain(
@@ -75,7 +85,7 @@ def fit_chain(
         raise InputError(say('`market_share=` is for "mnl". {}', SALES_ALONE))
     shrink = None if shrink is None else truth_value(shrink, "shrink")
     log, parsed = mended_log(log, formula, missing)
-    n_visits, log = log.n_visits, log.compact()
+    visits, log = log, log.compact()
     weights = np.ones(log.n_visits) if log.weights is None else log.weights
     _check_outcomes(model, weights[log.choices >= 0].sum(), weights[log.choices < 0].sum(), alpha)
     products, codes = offered_products(log)
@@ -92,7 +102,7 @@ def fit_chain(
         usual = mean_features(offers, codes, np.repeat(weights, log.sizes))
         items = Items.of(offers, codes, usual)
         form = FromFeatures(tally_of(log, items.offered, len(items.products)), items, threads)
-        logit_log, terms = log, encoding.names
+        logit_log, terms, codes = log, encoding.names, items.offered
         wrap: Any = partial(
             FeatureChainFit,
             encoding=encoding,
@@ -102,7 +112,7 @@ def fit_chain(
         )
     else:
         tally = tally_of(log, codes, len(products))
-        form = Dense(tally, threads) if rank is None else LowRank(tally, rank, threads)
+        form = free_form(tally, rank, threads)
         logit_log, terms = tallied_log(tally, products) if log.forced is None else log, None
         wrap = partial(FreeChainFit, rank=rank)
     _check_assortments(model, form, rank)
@@ -114,9 +124,12 @@ def fit_chain(
         estimate, products, terms, penalized=penalty > 0, shrink=shrink, marks=parsed.blank_marks
     )
     with serial_blas():
-        peak = Ladder(cache(logit), penalty, starts, seed, max_iterations).peak(form, alpha)
+        ladder = Ladder(cache(logit), penalty, starts, seed, max_iterations)
+        peak = ladder.peak(form, alpha)
     logit.warn_if_pooled()
     _warn_unless_maximum(model, form, peak)
+    if model != "feature_chain" and not penalty:
+        _warn_unless_supported(model, form)
     sizes = log.sizes[weights > 0]
     result: ChainFit = wrap(
         name=model,
@@ -124,7 +137,7 @@ def fit_chain(
         log_likelihood=form.evaluate(peak.parameters, False).value,
         converged=peak.converged,
         iterations=peak.iterations,
-        n_visits=n_visits,
+        n_visits=visits.n_visits,
         total_weight=weights.sum(),
         n_parameters=form.n_free(alpha != 0) + (alpha is None),
         parameters=peak.parameters,
@@ -132,10 +145,45 @@ def fit_chain(
         observed=ObservedRange(int(sizes.min()), int(sizes.max())),
         alpha_is_free=alpha is None,
         penalty=penalty,
+        refit=partial(_refitted, Source(visits).held, codes, form, ladder, alpha, peak.parameters),
         outside=log.outside,
         product_column=log.product_column,
     )
     return result
+
+
+def _refitted(
+    log: ChoiceLog,
+    items: Codes,
+    form: Form,
+    ladder: Ladder,
+    alpha: float | None,
+    fitted: Floats,
+    random: np.random.Generator,
+    cluster: Any,
+) -> Floats:
+    """The parameters for a bootstrap of the log, climbed to from near `fitted`."""
+    tally = tally_of(resampled(log, cluster, random).compact(), items, form.tally.n_items)
+    ladder = replace(ladder, seed=int(random.integers(2**63)))
+    with serial_blas():
+        return ladder.rough_peak(form.on(tally), alpha, fitted, _REFIT_SHAKE, _REFIT_GAIN)
+
+
+def _warn_unless_supported(model: str, form: Form) -> None:
+    count, purchases = form.n_free(False), form.tally.purchases.sum()
+    if form.visits < _VISITS_A_PARAMETER * count or purchases < _PURCHASES_A_PARAMETER * count:
+        warn(
+            say(
+                "{!r} has {:,} free parameters, and the log only {:,.0f} visits with {:,.0f} "
+                "purchases. Its forecasts for sets that were not shown can be far off. Pass a "
+                "penalty, such as "
+                '`penalty=10`, or fit `model="auto"`',
+                model,
+                count,
+                form.visits,
+                purchases,
+            )
+        )
 
 
 def _check_outcomes(model: str, purchases: float, no_purchases: float, alpha: float | None) -> None:

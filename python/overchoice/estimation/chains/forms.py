@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 
@@ -41,6 +42,12 @@ class Form(ABC):
     def __init__(self, tally: core.Tally, n_products: int, threads: int) -> None:
         self.tally, self.n, self.threads = tally, n_products, threads
         self.visits = float(tally.purchases.sum() + tally.no_purchases.sum())
+
+    def on(self, tally: core.Tally) -> Form:
+        """The same chain, on other counts."""
+        other = copy.copy(self)
+        Form.__init__(other, tally, self.n, self.threads)
+        return other
 
     @abstractmethod
     def evaluate(self, parameters: Floats, gradient: bool) -> core.Evaluation: ...
@@ -148,6 +155,10 @@ class Dense(_FreeRows):
     def embed(self, values: Floats) -> Floats:
         u, v, arrival = low_rank_parts(values, self.n, NESTED_RANK)
         return np.append(np.column_stack([u[:, :-1] @ v, u[:, -1]]), arrival)
+
+
+def free_form(tally: core.Tally, rank: int | None, threads: int) -> Form:
+    return Dense(tally, threads) if rank is None else LowRank(tally, rank, threads)
 
 
 class FromFeatures(Form):

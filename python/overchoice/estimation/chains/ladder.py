@@ -50,6 +50,15 @@ class Ladder:
             self._peaks[form.key, alpha] = search.best_peak(surface, nested, rng)
         return self._peaks[form.key, alpha]
 
+    def rough_peak(
+        self, form: Form, alpha: float | None, near: Floats | None, strength: float, gain: float
+    ) -> Floats:
+        """The parameters that one quick climb reaches from about `near`, or else from the logit."""
+        surface = form.surface(self._anchor(form, alpha), self.penalty)
+        search = Search(alpha, _alpha_unit(form), 1, self.max_iterations)
+        start, rng = surface.anchor if near is None else near, np.random.default_rng(self.seed)
+        return search.rough_peak(surface, start, strength, rng, gain / form.visits).parameters
+
     def _anchor(self, form: Form, alpha: float | None) -> Floats:
         """The parameters of the logit that the chain contains."""
         coefficients, overload = self.logit("gmnl" if alpha is None else "mnl")

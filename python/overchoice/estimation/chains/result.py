@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import asdict
 from typing import Any, Self
 
@@ -26,17 +26,17 @@ from overchoice.data.log import ChoiceLog
 from overchoice.errors import InputError, UnseenError
 from overchoice.estimation.chains.forms import (
     FromFeatures,
-    low_rank_parts,
+    free_form,
     offered_products,
-    row_lengths,
     tally_of,
 )
+from overchoice.estimation.chains.free import check_rows, free_arrays, free_chain
 from overchoice.estimation.chains.items import Items, in_term_order, mean_features, offer_features
 from overchoice.estimation.chains.limits import MAX_ALPHA, check_dense_work
-from overchoice.estimation.result import Fit
+from overchoice.estimation.result import Context, Fit
 from overchoice.formula.catalog import KnownProducts, listed_products, split_catalog
 from overchoice.formula.encoding import Encoding
-from overchoice.models.base import ObservedRange
+from overchoice.models.base import ChoiceModel, ObservedRange
 from overchoice.models.chain import GeneralizedMarkovChain
 from overchoice.models.features import feature_parameters
 from overchoice.models.limits import MAX_RANK, check_dense_size
@@ -60,10 +60,11 @@ class ChainFit(Fit):
         observed: ObservedRange,
         alpha_is_free: bool,
         penalty: float,
+        refit: Callable[[np.random.Generator, Any], Floats] | None = None,
         **common: Any,
     ) -> None:
         self.products, self.alpha_is_free, self.penalty = products, alpha_is_free, penalty
-        self._parameters, self._observed = frozen(parameters), observed
+        self._parameters, self._observed, self._refit = frozen(parameters), observed, refit
         super().__init__(params=self._named() | {"alpha": self.alpha}, **common)
 
     @property
@@ -88,6 +89,25 @@ class ChainFit(Fit):
             raise InputError("the walk overflows: this log's features dwarf those of the fit")
         leaving = found.no_purchase[tally.visit_assortments]
         return self._by_row(log, found.purchase[tally.offer_slots], leaving)
+
+    def _draws(
+        self,
+        count: int,
+        random: np.random.Generator,
+        cluster: Any,
+        catalog: object,
+        context: Context,
+    ) -> list[ChoiceModel]:
+        """Each is a refit to a bootstrap of the log."""
+        if self._refit is None:
+            raise InputError(
+                "a chain is drawn by refitting, and a saved fit lacks its log; fit it again"
+            )
+        other, models = object.__new__(type(self)), []
+        for _ in range(count):
+            vars(other).update(vars(self), _parameters=self._refit(random, cluster))
+            models.append(other.model(catalog, context=context))
+        return models
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"alpha": self.alpha, "penalty": self.penalty}
@@ -153,16 +173,8 @@ class FreeChainFit(ChainFit):
         shape = f"{len(self.products):,}" + (f", at rank {self.rank}" if self.rank else "")
         return [("Products", shape), *(fact for fact in super()._facts() if fact[0] != "Formula")]
 
-    def _arrays(self) -> dict[str, Floats]:
-        n, values = len(self.products), self._parameters[:-1]
-        if self.rank is None:
-            table = values.reshape(n + 1, n + 1)
-            return {"arrival": table[n, :n], "transition": table[:n, :n]}
-        u, v, arrival = low_rank_parts(values, n, self.rank)
-        return {"arrival": arrival[:n], "u": u[:, :-1], "v": v.T}
-
     def _named(self) -> dict[str, float]:
-        arrays = self._arrays()
+        arrays = free_arrays(self._parameters, len(self.products), self.rank)
         arrival = zip(self.products, arrays.pop("arrival").tolist(), strict=True)
         named = {f"arrival[{label}]": share for label, share in arrival}
         columns = self.products if self.rank is None else range(self.rank)
@@ -185,9 +197,7 @@ class FreeChainFit(ChainFit):
     def _evaluate(self, log: ChoiceLog) -> tuple[core.Tally, core.Evaluation]:
         positions = self._positions(log.products, log.product_codes, "log")
         tally = tally_of(log, positions[log.product_codes], len(self.products))
-        if self.rank is None:
-            return tally, core.dense(tally, self._parameters, False, thread_count())
-        return tally, core.low_rank(tally, self.rank, self._parameters, False, thread_count())
+        return tally, free_form(tally, self.rank, thread_count()).evaluate(self._parameters, False)
 
     def model(
         self, catalog: object = None, *, context: Mapping[str, object] | None = None
@@ -213,14 +223,9 @@ class FreeChainFit(ChainFit):
                     self.name,
                 )
             )
-        named: dict[str, Any] = {"products": labels, "observed": self._observed}
-        arrays = self._arrays()
-        arrival = arrays["arrival"][order]
-        if self.rank is None:
-            transitions = arrays["transition"][np.ix_(order, order)]
-            return GeneralizedMarkovChain(arrival, transitions, self.alpha, **named)
-        u, v = arrays["u"][order], arrays["v"][order]
-        return LowRankMarkovChain(arrival, u, v, self.alpha, **named)
+        return free_chain(
+            self._parameters, self.rank, order, products=labels, observed=self._observed
+        )
 
     def _payload(self) -> Payload:
         return super()._payload() | {"rank": self.rank}
@@ -230,13 +235,7 @@ class FreeChainFit(ChainFit):
         rank = None
         if payload["model"] == "low_rank":
             rank = whole_number(payload["rank"], "rank", low=1, high=MAX_RANK)
-        lengths = row_lengths(n, rank)
-        if len(values) != lengths.sum() or not ((values > 0) & (values <= 1)).all():
-            raise InputError(
-                f"parameters must be {lengths.sum():,} positive probabilities, and alpha"
-            )
-        if np.abs(np.add.reduceat(values, lengths.cumsum() - lengths) - 1).max() > 1e-10:
-            raise InputError("each row of the parameters must sum to 1")
+        check_rows(values, n, rank)
         return {"rank": rank}
 
 

@@ -53,6 +53,14 @@ class Search:
         floor = max((_at(surface, point) for point in nested), key=_height)
         return self._climb(surface, floor) if floor.height > best.height else best
 
+    def rough_peak(
+        self, surface: Surface, near: Floats, strength: float, rng: np.random.Generator, gain: float
+    ) -> Peak:
+        """One round from a point shaken by `strength`, until a step gains less than `gain` a
+        visit.
+        """
+        return self._round(surface, _at(surface, self._shaken(surface, near, strength, rng)), gain)
+
     def _climb(self, surface: Surface, peak: Peak) -> Peak:
         while peak.iterations < self.max_iterations:
             last, peak = peak, self._round(surface, peak, _FINE)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import compress
+
 import numpy as np
 from scipy import linalg
 
@@ -19,6 +21,7 @@ from overchoice.errors import (
 from overchoice.estimation.layout import Layout
 from overchoice.estimation.logit.likelihood import NEVER_BUY, OVERLOAD
 from overchoice.estimation.newton import Free, Maximum
+from overchoice.formula.columns import in_order
 from overchoice.formula.encoding import Encoding
 from overchoice.formula.learn import Survey
 from overchoice.formula.offers import names_product
@@ -78,14 +81,18 @@ def check_width(encoding: Encoding, tally: Tally) -> None:
 
 def check_categories(encoding: Encoding, found: Survey) -> None:
     """A level with a constant of its own must be both chosen and passed over."""
-    for text, offered in found.offered.items():
+    for text, counts in found.counts.items():
         if (text,) not in encoding.formula.terms or encoding.outside.get(text) == "own":
             continue
-        chosen, levels = found.chosen[text], encoding.levels[text]
         is_product = names_product(encoding.formula, encoding.formula.factors[text].columns[0])
         kind = "product" if is_product else f"level of {text}"
-        never = [level for level in levels if not chosen[level]]
-        always = [level for level in levels if 0 < offered[level] == chosen[level]]
+        never, always = (
+            in_order(compress(counts.labels, marked)) if marked.any() else ()
+            for marked in (
+                counts.chosen == 0,
+                (counts.chosen > 0) & (counts.chosen == counts.offered),
+            )
+        )
         faults = [
             f"a {kind} that is {how}: {first_few(culprits)}"
             for how, culprits in (("never chosen", never), ("always chosen when offered", always))

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from overchoice._arrays import Codes, Floats
+from overchoice._arrays import Codes, Floats, float_array, real_number
+from overchoice._storage import Payload
 from overchoice.data.log import ChoiceLog
 from overchoice.data.partitioned.backends import Parts
 from overchoice.estimation.covariance import Sandwich, summing
@@ -36,15 +37,26 @@ class OutsideUtility:
 
     mean: float = 0.0
     varies: bool = False
+    features: Floats | None = None
+    """Its mean features, by which `mean` moves with the coefficients."""
 
     @classmethod
     def of(cls, offers: Parts[Offers], encoding: Encoding, coefficients: Floats) -> OutsideUtility:
         if not encoding.has_outside_features:
             return cls()
         work = partial(_outside_utilities, encoding=encoding, coefficients=coefficients)
-        weight, total, least, most = np.array(list(offers.map(work))).T
-        mean = total.sum() / (weight.sum() or 1)
-        return cls(float(mean), bool(most.max() - least.min() > 1e-12))
+        rows = np.array(list(offers.map(work)))
+        means = rows.sum(axis=0) / (rows[:, 0].sum() or 1)
+        return cls(float(means[1]), bool(rows[:, 3].max() - rows[:, 2].min() > 1e-12), means[4:])
+
+    @classmethod
+    def from_payload(cls, payload: Payload, width: int) -> OutsideUtility:
+        features = payload.get("features")
+        if features is not None:
+            features = float_array(features, "outside_utility", ndim=1).reshape(width)
+        return cls(
+            real_number(payload["mean"], "outside_utility"), bool(payload["varies"]), features
+        )
 
 
 @dataclass(frozen=True)
@@ -89,9 +101,10 @@ def cluster_scores(
 
 def _outside_utilities(offers: Offers, encoding: Encoding, coefficients: Floats) -> list[float]:
     if offers.outside is None:
-        return [0, 0, math.inf, -math.inf]
-    utilities = encoding.outside_features(offers.outside).utilities(coefficients)
+        return [0, 0, math.inf, -math.inf, *np.zeros(len(coefficients))]
+    features = encoding.outside_features(offers.outside)
+    utilities = features.utilities(coefficients)
     weights = offers.visits.weights
     weights = np.ones(len(utilities)) if weights is None else weights[offers.outside_visits]
     extremes = utilities.min(initial=math.inf), utilities.max(initial=-math.inf)
-    return [weights.sum(), float(weights @ utilities), *extremes]
+    return [weights.sum(), float(weights @ utilities), *extremes, *weights @ features.matrix()]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Sequence
 from contextlib import nullcontext
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -53,6 +54,7 @@ class _Plan:
     limit: int
     threads: int
     pooled: bool
+    with_errors: bool
     guarded: Sequence[str] = ()
 
 
@@ -71,8 +73,8 @@ def _estimator(prepared: Prepared, plan: _Plan) -> Estimator:
     wide = is_wide(encoding)
 
     def on(basis: Floats | None) -> Estimator:
-        encode = partial(LogitDesign.of, encoding=encoding, basis=basis)
-        designs = offers.keep(encode) if wide else offers.cache(encode)
+        designs = prepared.designs(partial(LogitDesign.of, encoding=encoding, basis=basis))
+        designs = designs.keep(copy) if wide or prepared.is_merged else designs.cache(copy)
         objective = penalized_objective(
             encoding,
             designs,
@@ -81,7 +83,9 @@ def _estimator(prepared: Prepared, plan: _Plan) -> Estimator:
             ridge=plan.ridge,
             guarded=plan.guarded,
         )
-        return (WideEstimator if wide else Estimator)(encoding, objective, tally, plan.limit, basis)
+        return (WideEstimator if wide else Estimator)(
+            encoding, objective, tally, plan.limit, basis, may_sample=not prepared.is_merged
+        )
 
     def rescued() -> Estimator | None:
         if plan.ridge or plan.guarded:
@@ -117,20 +121,26 @@ def _searched(prepared: Prepared, plan: _Plan, *, may_pool: bool) -> tuple[Estim
 
 
 def fit_logit(
-    source: Source,
+    source: Source, model: str, *, formula: str | None, missing: str = "refuse", **options: Any
+) -> LogitFit:
+    """Fit "mnl" or "gmnl". The options are those of `logit_on`."""
+    return logit_on(Prepared(source, formula, missing), model, **options)[0]
+
+
+def logit_on(
+    prepared: Prepared,
     model: str,
     *,
-    formula: str | None,
     threads: int,
     never_buy: bool = False,
     ridge: float = 0.0,
     method: str = "joint",
     shrink: bool | None = None,
-    missing: str = "refuse",
     max_iterations: int | None = None,
     seed: object = None,
-) -> LogitFit:
-    """Fit "mnl" or "gmnl", which draw nothing at random. `threads` is for each part."""
+    with_errors: bool = True,
+) -> tuple[LogitFit, Estimator]:
+    """The logits draw nothing at random. `threads` is for each part."""
     one_of(method, "method", METHODS)
     plan = _Plan(
         Free(free_parameters(model, never_buy=truth_value(never_buy, "never_buy"))),
@@ -139,14 +149,14 @@ def fit_logit(
         max_iterations or _MAX_ITERATIONS[method],
         threads,
         pooled=shrink is not None and truth_value(shrink, "shrink"),
+        with_errors=with_errors,
     )
-    prepared = Prepared(source, formula, missing)
     # Many features spend their time in LAPACK, and there the threads of BLAS are wanted.
     few = len(prepared.formula.terms) < 500
     with prepared.blaming_numbers(), serial_blas() if few else nullcontext():
         estimator, estimate = _searched(prepared, plan, may_pool=shrink is None)
     checks.warn_unless_maximum(estimator.layout, estimate.best, plan.limit, method)
-    return _wrapped(model, prepared, plan, estimator, estimate)
+    return _wrapped(model, prepared, plan, estimator, estimate), estimator
 
 
 def _errors(prepared: Prepared, estimator: Estimator, best: Maximum, positions: Ints) -> Sandwich:
@@ -179,8 +189,6 @@ def _errors(prepared: Prepared, estimator: Estimator, best: Maximum, positions: 
         mix=mix,
         is_split=tally.is_split,
     )
-    if prepared.offers.place.is_remote:
-        errors_payload(errors, len(positions))  # While the cluster is still there to compute them.
     return errors
 
 
@@ -207,10 +215,14 @@ def _wrapped(
         sales = SalesAlone.of(source.market_share, prepared.logs(()), encoding, coefficients)
     findings = Findings(
         partial(observed_range, errors, tally, can_leave=encoding.intercept),
-        prepared.known(),
+        prepared.known,
         OutsideUtility.of(prepared.offers, encoding, coefficients),
         sales,
     )
+    if prepared.offers.place.is_remote:  # While the cluster is still there to compute them.
+        findings.observed()
+        if plan.with_errors:
+            errors_payload(errors, len(positions))
     count, spreads, prior = len(names), {}, objective.prior
     if isinstance(prior, Prior):
         blocks = pooled_blocks(encoding)
@@ -230,7 +242,7 @@ def _wrapped(
         n_parameters=count,
         product_column=prepared.formula.product_column,
         outside=source.outside,
-        errors=errors,
+        errors=errors if plan.with_errors else None,
         has_fractional_counts=tally.is_fractional,
         encoding=encoding,
         findings=findings,

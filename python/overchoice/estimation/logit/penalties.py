@@ -87,3 +87,8 @@ def penalized_objective(
     return Objective(
         layout, LogitDesign.sum, parts, weight, threads, second, prior, LogitDesign.times
     )
+
+
+def column_means(parts: Parts[LogitDesign]) -> Floats:
+    weight, total, _ = np.sum(list(parts.map(_column_sums)), axis=0)
+    return np.asarray(total / np.where(weight > 0, weight, 1))

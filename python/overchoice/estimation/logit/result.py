@@ -15,7 +15,7 @@ from overchoice._storage import Payload
 from overchoice._tables import SHOWN_ROWS
 from overchoice.data.log import ChoiceLog
 from overchoice.data.options import checked_share
-from overchoice.errors import InputError, warn
+from overchoice.errors import InputError
 from overchoice.estimation.logit.elasticities import own_elasticities
 from overchoice.estimation.logit.evidence import Findings, OutsideUtility
 from overchoice.estimation.logit.likelihood import (
@@ -26,9 +26,10 @@ from overchoice.estimation.logit.likelihood import (
     logit_layout,
 )
 from overchoice.estimation.logit.sales import SalesAlone
+from overchoice.estimation.logit.weights import LARGEST_UTILITY, catalog_weights
 from overchoice.estimation.logit.willingness import WillingnessToPay, price_term, willingness_to_pay
-from overchoice.estimation.result import Fit, ends
-from overchoice.formula.catalog import KnownProducts, split_catalog
+from overchoice.estimation.result import Context, Fit, ends
+from overchoice.formula.catalog import KnownProducts
 from overchoice.formula.columns import Table
 from overchoice.formula.encoding import Encoding
 from overchoice.formula.offers import Offers
@@ -38,16 +39,12 @@ from overchoice.models.mnl import GeneralizedMNL, paper_alpha
 METHODS = ("joint", "alternating")
 
 _OVERFLOW = "the utilities overflow: this log's features dwarf those of the fit"
-_LARGEST_UTILITY = 680.0
-# With no outside option, the lightest product is given this utility, so that a customer all but
-# surely buys.
-_SURE_UTILITY = 35.0
 _SHOWN_LEVELS = 5
 
 
-def shown_terms(encoding: Encoding, count: int) -> Ints:
+def shown_terms(encoding: Encoding, count: int, room: int = SHOWN_ROWS) -> Ints:
     """Of `count` parameters, all if there is room; or else a few levels of each category."""
-    if count <= SHOWN_ROWS:
+    if count <= room:
         return np.arange(count)
     kept, start = [np.arange(encoding.width, count)], 0
     for block in encoding.blocks:
@@ -184,7 +181,7 @@ class LogitFit(Fit):
             return None
         utilities = self._utilities(known.table(formula), parameters)
         utilities -= self._findings.outside_utility.mean
-        total = float(np.exp(utilities.clip(max=_LARGEST_UTILITY)).sum())
+        total = float(np.exp(utilities.clip(max=LARGEST_UTILITY)).sum())
         return paper_alpha(float(parameters[self._layout.at(OVERLOAD)]), total)
 
     @cached_property
@@ -253,18 +250,6 @@ class LogitFit(Fit):
     def _utilities(self, table: Table, parameters: Floats) -> Floats:
         return self._encoding.features(table).utilities(parameters[self._layout.coefficients])
 
-    def _outside_utility(self, row: Table | None) -> float:
-        if row is not None:
-            features = self._encoding.outside_features(row)
-            return float(features.utilities(self._parameters[self._layout.coefficients])[0])
-        usual = self._findings.outside_utility
-        if usual.varies:
-            warn(
-                f"the features of the outside option {self.outside!r} vary in the log, and the "
-                "catalog has no row for it, so the model uses their average"
-            )
-        return usual.mean
-
     def model(
         self, catalog: object = None, *, context: Mapping[str, object] | None = None
     ) -> GeneralizedMNL:
@@ -277,41 +262,25 @@ class LogitFit(Fit):
                 features.
             context: Values of columns that describe the visit, such as `{"device": "phone"}`.
         """
+        return self._models(np.array([[*self._params.values()]]), catalog, context)[0]
+
+    def _models(self, values: Floats, catalog: object, context: Context) -> list[GeneralizedMNL]:
+        rows = np.array([self._spread(dict(zip(self._params, row, strict=True))) for row in values])
+        products, weights = self._weights_of(rows[:, self._layout.coefficients], catalog, context)
+        shared: dict[str, Any] = {"products": products, "observed": self._findings.observed()}
+        return [
+            GeneralizedMNL(own, overload, never_buy=min(share, 1 - 1e-9), **shared)
+            for own, (overload, share) in zip(weights, rows[:, -2:].tolist(), strict=True)
+        ]
+
+    def _weights_of(
+        self, coefficients: Floats, catalog: object, context: Context
+    ) -> tuple[Any, Floats]:
+        """A catalog's products, and their weights under each row of `coefficients`."""
         self._check_context(context)
-        formula, outside_row, sales = self._encoding.formula, None, self._findings.sales
-        if catalog is None:
-            table = self._findings.known.table(formula, context)
-        else:
-            table, outside_row = split_catalog(catalog, formula, self.outside, context)
-        with np.errstate(all="ignore"):
-            utilities = self._utilities(table, self._parameters) - self._outside_utility(
-                outside_row
-            )
-            if sales is not None:
-                utilities += sales.level
-            elif not self._encoding.intercept:
-                utilities += min(
-                    _SURE_UTILITY - utilities.min(), _LARGEST_UTILITY - 1 - utilities.max()
-                )
-        if len(huge := np.flatnonzero(~(utilities <= _LARGEST_UTILITY))):
-            raise InputError(
-                f"the weight overflows for {table.name_rows(huge)}. Check that the catalog has the "
-                "units of the log"
-            )
-        if not self._encoding.intercept and sales is None:
-            warn(
-                say(
-                    "the log had no no-purchases, so this model assumes that every customer buys, "
-                    "and its best assortment is the dearest product alone. If it is a log of "
-                    "sales, read it with `market_share=`"
-                )
-            )
-        return GeneralizedMNL(
-            np.exp(utilities),
-            self.overload,
-            never_buy=self.never_buy,
-            products=table.ids,
-            observed=self._findings.observed(),
+        own = self._parameters[self._layout.coefficients]
+        return catalog_weights(
+            self._encoding, self._findings, self.outside, own, coefficients, catalog, context
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -400,9 +369,7 @@ class LogitFit(Fit):
         findings = Findings(
             partial(replace, observed),
             KnownProducts.from_payload(payload["products"]),
-            OutsideUtility(
-                real_number(utility["mean"], "outside_utility"), bool(utility["varies"])
-            ),
+            OutsideUtility.from_payload(utility, encoding.width),
             None if sales is None else SalesAlone.from_payload(sales),
         )
         return cls(

@@ -63,6 +63,8 @@ class Estimator:
         tally: Tally,
         limit: int,
         basis: Floats | None = None,
+        *,
+        may_sample: bool = True,
     ) -> None:
         """`basis` is that of the objective's first columns, if they are not the formula's."""
         threads, self.basis = objective.threads, basis
@@ -81,7 +83,7 @@ class Estimator:
 
         if basis is not None:
             self.level[: len(basis)] = linalg.solve_triangular(basis, self.level[: len(basis)])
-        self.sample = self._draw_sample(threads)
+        self.sample = self._draw_sample(threads) if may_sample else None
         units = None if self.sample is None else self._units(self.sample)
         if self.sample is None or units is None:
             self.sample = None

@@ -1,0 +1,264 @@
+"""`recommend`: from a log to an assortment, and how sure that is."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from overchoice import assessment, estimation
+from overchoice._arrays import Bools, Floats, frozen, random_generator, real_number, truth_value
+from overchoice._labels import first_few
+from overchoice._messages import say
+from overchoice._progress import announce
+from overchoice.assessment.diagnosis import Diagnosis
+from overchoice.assessment.shared import log_with_outcomes
+from overchoice.data.log import ChoiceLog
+from overchoice.decisions.arguments import expect, labels_at, one_mask
+from overchoice.decisions.doubt import Doubt
+from overchoice.decisions.evaluation import Sales
+from overchoice.decisions.market_share import by_market_share
+from overchoice.decisions.recommendation import Recommendation
+from overchoice.decisions.shelf import Shelf
+from overchoice.errors import DataWarning, InputError, UnidentifiedError
+from overchoice.estimation.logit.result import LogitFit
+from overchoice.estimation.quiet import collected, quietly
+from overchoice.estimation.result import Context, Fit
+from overchoice.formula.blanks import mended_log
+from overchoice.models.base import ChoiceModel
+from overchoice.models.mnl import GeneralizedMNL
+from overchoice.optimization import optimize
+from overchoice.optimization.assortment import Assortment
+from overchoice.optimization.request import Outcome, Request
+
+_DRAWS, _FEW_DRAWS, _MANY_PRODUCTS = 56, 21, 200
+# A draw's search may be rough, since its set only shows how firm the answer is.
+_DRAW_SECONDS, _DRAW_GAP = 1.0, 0.05
+# A gain in the purchase rate from showing less counts once it is this share of the rate.
+_CLEAR_GAIN = 0.01
+
+
+def recommend(
+    log_or_fit: object,
+    prices: Any = None,
+    *,
+    catalog: object = None,
+    formula: str | None = None,
+    current: Any = None,
+    level: float = 0.9,
+    cluster: str | None = None,
+    randomized: bool = False,
+    seed: Any = 0,
+    context: Context = None,
+    fit: Fit | None = None,
+    ridge: float = 0.0,
+    shrink: bool | None = None,
+    missing: str = "refuse",
+    **rules: Any,
+) -> Recommendation:
+    """The assortment to show, with intervals for its revenue and for its lift over today's.
+
+    Args:
+        log_or_fit: A `ChoiceLog`, or a path or frame that `read_log` takes with its defaults. It is
+            diagnosed, and fitted by "auto". Or a `Fit` to recommend from.
+        prices: As for `optimize`, or the name of a column of the catalog or, with none, of the log.
+        catalog: The products to choose from, as `Fit.model` takes it, and `context` too. By default
+            those of the log, each at its latest or mean values, as a warning then says.
+        formula: As for `fit`, and so are `ridge`, `shrink` and `missing`.
+        current: Today's assortment, as labels or a mask. Among the sets that the log cannot tell
+            from the best, the one nearest to it is recommended. By default the lift is over the
+            whole catalog.
+        level: Of the intervals, and of the test that tells sets apart.
+        cluster: A column, such as the customer, whose visits may depend on each other.
+        randomized: Whether the log's sets were assigned to its visits at random.
+        seed: Of the folds and the draws.
+        fit: Beside a log, the fit to use in place of "auto".
+        **rules: The constraints and limits of `optimize`.
+
+    Warns:
+        OverchoiceWarning: As `Fit.model` and `optimize` do. The result repeats it.
+    """
+    if unknown := rules.keys() - (optimize.__kwdefaults__ or {}).keys():
+        raise InputError(f"recommend has no option {first_few(sorted(unknown))}")
+    if not 0 < real_number(level, "level") < 1:
+        raise InputError(say("`level` must be between 0 and 1, such as 0.9, not {!r}", level))
+    randomized, random = truth_value(randomized, "randomized"), random_generator(seed)
+    # There are several searches, and the first would use up a generator.
+    rules = {name: list(x) if isinstance(x, Iterator) else x for name, x in rules.items()}
+    options = {"formula": formula, "ridge": ridge, "shrink": shrink, "missing": missing}
+    log = diagnosis = None
+    with collected() as said:
+        if isinstance(log_or_fit, Fit):
+            if fit is not None or options != {
+                name: (recommend.__kwdefaults__ or {})[name] for name in options
+            }:
+                raise InputError(
+                    "the model is already fitted, so the options of fit do not apply; leave them "
+                    "out"
+                )
+            fit = log_or_fit
+        else:
+            log = mended_log(
+                log_with_outcomes(log_or_fit), formula if fit is None else None, missing
+            )[0]
+            fit, diagnosis = _fitted(
+                log, fit, options | {"threads": rules.get("threads")}, cluster, random
+            )
+        announce("finding the best assortment")
+        shelf = Shelf.of(log, fit, catalog, prices, context)
+        model = fit.model(shelf.catalog, context=context)
+        values = shelf.prices(prices, fit, model)
+        today = one_mask(
+            model, [True] * model.n_products if current is None else current, "current"
+        )
+        request = Request(model, values, **{**(optimize.__kwdefaults__ or {}), **rules})
+        with request.reporter:
+            outcome = request.solve(request.rules, request.deadline)
+
+    announce("weighing the doubt")
+    with quietly():
+        slow = model.n_products > _MANY_PRODUCTS or fit.family.takes("alpha")
+        draws = fit.draws(
+            _FEW_DRAWS if slow else _DRAWS, shelf.catalog, random, context=context, cluster=cluster
+        )
+        doubt = Doubt(
+            model,
+            draws,
+            np.array([_best_set(draw, request) for draw in draws]),
+            values,
+            fit._draws_freedom,
+            level,
+            request.threads,
+        )
+        best = request.assortment(outcome)
+        chosen, ties = _choice(doubt, request, best.mask, None if current is None else today)
+        assortment = best if (chosen == best.mask).all() else _near_best(request, outcome, chosen)
+        notes = [*_sentences(said), *_assumptions(fit, values, shelf, context, rules)]
+    request.warn_if_extrapolating(assortment)
+
+    expected, drawn = doubt.revenues(np.array([chosen, today]))
+    value = min(float(expected[0]), best.revenue - doubt.optimism)
+    if (chosen == today).all():
+        value = float(expected[1])  # It was not picked for its forecast.
+    rests = _rests_on_overload(model, chosen, today)
+    sets = {"The recommended assortment": chosen, "The assortment compared with it": today}
+    return Recommendation(
+        assortment=assortment,
+        revenue=doubt.estimate(value, drawn[:, 0]),
+        lift=doubt.estimate(value - float(expected[1]), drawn[:, 0] - drawn[:, 1]),
+        level=float(level),
+        inclusion=dict(zip(model.products, doubt.bests.mean(axis=0).tolist(), strict=True)),
+        best=best,
+        ties=tuple(labels_at(model, mask) for mask in ties),
+        current=Sales.of(model, today, values),
+        has_current=current is not None,
+        has_prices=prices is not None,
+        rests_on_overload=rests,
+        randomized=randomized,
+        fit=fit,
+        model=model,
+        prices=frozen(values),
+        diagnosis=diagnosis,
+        warnings=(*notes, *_doubts(diagnosis, fit, model, sets, rests=rests)),
+        catalog=shelf.catalog,
+    )
+
+
+def _fitted(
+    log: ChoiceLog,
+    fit: Fit | None,
+    options: dict[str, Any],
+    cluster: str | None,
+    random: np.random.Generator,
+) -> tuple[Fit, Diagnosis]:
+    if fit is not None:
+        expect(fit, "fit", Fit, "fit")
+        options["formula"] = fit.formula if options["formula"] is None else options["formula"]
+        options["ridge"] = options["ridge"] or getattr(fit, "ridge", 0.0)
+        if options["shrink"] is None and getattr(fit, "shrink", False):
+            options["shrink"] = True
+    announce("testing for overload")
+    try:
+        diagnosis = assessment.diagnose(log, **options)
+    except UnidentifiedError:
+        if options["ridge"] or options["shrink"] is not None:
+            raise
+        # A stack pools the constants, and a given fit has coped by a penalty of its own.
+        diagnosis = assessment.diagnose(
+            log, **options | ({"ridge": 1.0} if fit else {"shrink": True})
+        )
+    if fit is None and log.market_share is not None:
+        fit = estimation.fit(log, "mnl", **options | {"shrink": options["shrink"] is not False})
+    return fit or estimation.fit(log, "auto", customer=cluster, seed=random, **options), diagnosis
+
+
+def _best_set(draw: ChoiceModel, request: Request) -> Bools:
+    """Under the same rules, with a quick search."""
+    other = request.for_model(draw)
+    if not isinstance(draw, GeneralizedMNL):
+        other.method, other.epsilon = "local", _DRAW_GAP
+    mask = other.solve(other.rules, time.perf_counter() + _DRAW_SECONDS).mask
+    assert mask is not None
+    return mask
+
+
+def _choice(
+    doubt: Doubt, request: Request, best: Bools, today: Bools | None
+) -> tuple[Bools, Bools]:
+    """The set to recommend, and the others that tie with the best."""
+    allows, pool = request.rules.core.allows, [best, *doubt.bests]
+    if today is not None:
+        pool += [*doubt.path(best, today, allows), *[today] * allows(today)]
+    sets = np.unique(pool, axis=0)
+    tied = sets[doubt.ties(best, sets)]
+    tied = tied[np.argsort(-doubt.model.revenue(tied, doubt.prices), kind="stable")]
+    chosen = best if today is None else tied[(tied != today).sum(axis=1).argmin()]
+    return chosen, tied[(tied != chosen).any(axis=1)]
+
+
+def _near_best(request: Request, outcome: Outcome, mask: Bools) -> Assortment:
+    """A set that was preferred to the best, and whose gap to the bound was accepted."""
+    return request.assortment(replace(outcome, mask=mask, epsilon=np.inf))
+
+
+def _rests_on_overload(model: ChoiceModel, chosen: Bools, today: Bools) -> bool:
+    fewer, more = model.revenue(np.array([chosen, chosen | today]))
+    return bool(fewer > more * (1 + _CLEAR_GAIN))
+
+
+def _sentences(said: list[tuple[str, type[Warning]]]) -> Iterator[str]:
+    for text, category in said:
+        if issubclass(category, DataWarning):
+            yield f"{text[0].upper()}{text[1:]}."
+
+
+def _assumptions(
+    fit: Fit, prices: Floats, shelf: Shelf, context: Context, rules: dict[str, Any]
+) -> Iterator[str]:
+    if isinstance(fit, LogitFit) and fit.market_share is not None:
+        yield by_market_share(fit, prices, catalog=shelf.catalog, context=context, **rules).headline
+
+
+def _doubts(
+    diagnosis: Diagnosis | None,
+    fit: Fit,
+    model: ChoiceModel,
+    sets: Mapping[str, Bools],
+    *,
+    rests: bool,
+) -> Iterator[str]:
+    if not fit.converged:
+        yield "The fit did not converge, so its figures may be far off."
+    if rests and diagnosis is not None and diagnosis.verdict != "overload":
+        yield (
+            "The model has overload in it, but the log does not confirm overload. Trust a gain "
+            "that comes from showing less only if the plain MNL expects it too."
+        )
+    for subject in (name for name, mask in sets.items() if model.extrapolations(mask)):
+        yield (
+            f"{subject} is outside the range of those in the log, in size or in total appeal. Its "
+            "figures are an extrapolation."
+        )

@@ -1,0 +1,1 @@
+"""Latent classes, each a generalized MNL."""

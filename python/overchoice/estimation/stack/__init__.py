@@ -1,0 +1,1 @@
+"""`fit(log, "auto")`: an average of several families, weighted on held-out visits."""

@@ -1,0 +1,130 @@
+"""The models that a stack tries on a log, and fitting each to every bag."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from overchoice._arrays import Codes, Floats, Ints
+from overchoice._progress import announce
+from overchoice.estimation.chains.forms import free_form
+from overchoice.estimation.chains.ladder import Ladder
+from overchoice.estimation.mixture.likelihood import Classes
+from overchoice.estimation.mixture.search import Geometry, Landscape
+from overchoice.estimation.stack.bags import BAGS, Bags
+
+# A fit to a bag stops once a step adds this little to the log-likelihood.
+_GAIN = 1e-2
+_ITERATIONS = 150
+_OFFERS_FOR_CLASSES, _OFFERS_FOR_MANY_CLASSES = 1_000_000, 20_000
+# Past these, a chain would slow the search of the stack more than it helps the fit.
+_CHAIN_PRODUCTS, _DENSE_PRODUCTS, _CHAIN_SETS = 20, 15, 2_000
+
+
+class Candidate(NamedTuple):
+    name: str
+    classes: int = 0
+    """0 for a chain."""
+    overload: bool = False
+    never_buy: bool = True
+    penalty: float = 0.0
+    rank: int | None = None
+    spread: float = 0.8
+    """How far apart its classes start."""
+
+
+def candidates_for(bags: Bags, geometry: Geometry, *, overload: bool) -> Iterator[Candidate]:
+    """Those that the log is large enough to support, and small enough to fit in good time."""
+    part, purchases = bags.part, geometry.purchases
+    yield Candidate("mnl", 1, never_buy=False)
+    if overload:
+        yield Candidate("gmnl", 1, overload=True, never_buy=False)
+        yield Candidate("mnl, never-buy", 1)
+    # With few purchases a column, the classes are held closer together.
+    support = purchases / len(geometry.center)
+    firmness = min(max(1.0, 30 / support), 10.0)
+    if purchases >= 50:
+        yield Candidate("2 classes" + ", overload" * overload, 2, overload, penalty=0.3 * firmness)
+    if purchases >= 150 and support >= 5 and part.n_offers <= _OFFERS_FOR_CLASSES:
+        count = 4 if support < 30 or part.n_offers > _OFFERS_FOR_MANY_CLASSES else 8
+        yield Candidate(f"{count} classes", count, penalty=0.1 * firmness)
+    if bags.products is None or not part.can_leave:
+        return
+    n, sets = len(np.unique(bags.products)), len(part.survey)
+    if 3 <= n <= _CHAIN_PRODUCTS and 1 < sets <= _CHAIN_SETS and purchases >= 15 * n:
+        scarcity = max(1.0, 10 * n**2 / purchases)
+        if n <= _DENSE_PRODUCTS:
+            yield Candidate("chain", penalty=scarcity)
+        yield Candidate(
+            "rank-2 chain" + ", overload" * overload, 0, overload, penalty=3 * scarcity, rank=2
+        )
+
+
+@dataclass(frozen=True)
+class Fitter:
+    bags: Bags
+    geometry: Geometry
+    logits: tuple[Floats, Floats]
+    """The parameters of the whole log's MNL and generalized MNL."""
+    threads: int
+    random: np.random.Generator
+
+    def __call__(self, candidate: Candidate) -> tuple[list[Any], Floats, Floats]:
+        """Its parameters for each bag, and `Bags.averaged` of its probabilities."""
+        announce(f"fitting {candidate.name}")
+        fit = self._classes if candidate.classes else self._chain
+        fits = []
+
+        def probabilities(bag: int) -> Floats:
+            found, cells = fit(candidate, bag)
+            fits.append(found)
+            return cells
+
+        return fits, *self.bags.averaged(map(probabilities, range(BAGS)))
+
+    def _classes(self, candidate: Candidate, bag: int) -> tuple[Classes, Floats]:
+        part, counts = self.bags.part, self.bags.counts(bag)
+        overload, never_buy = (
+            None if candidate.overload else 0.0,
+            candidate.never_buy and part.can_leave,
+        )
+        landscape = Landscape(
+            self.geometry, candidate.classes, overload, never_buy, candidate.penalty
+        )
+        start = landscape.start(self.logits[candidate.overload], candidate.spread, self.random)
+        gain = _GAIN if candidate.classes > 1 else _GAIN / 100
+        found = landscape.climb(
+            lambda classes: part.kernel.sum(*classes, counts, self.threads),
+            start,
+            gain,
+            _ITERATIONS,
+        )
+        return found.classes, part.detail(found.classes, self.threads)
+
+    @cached_property
+    def items(self) -> tuple[Ints, Ints, Codes]:
+        """The products on offer, an offer of each, and each offer's position among them."""
+        assert self.bags.products is not None
+        products, offers, items = np.unique(
+            self.bags.products, return_index=True, return_inverse=True
+        )
+        return products, offers, items.astype(np.int32)
+
+    def _chain(self, candidate: Candidate, bag: int) -> tuple[Floats, Floats]:
+        _, offers, items = self.items
+        tally, logit = self.bags.tally(bag, items), self.logits[candidate.overload]
+        form = free_form(tally, candidate.rank, self.threads)
+        anchor = self.bags.part.utilities(logit[:-2])[offers], float(logit[-2])
+        ladder = Ladder(
+            lambda _: anchor, candidate.penalty, 1, int(self.random.integers(2**63)), _ITERATIONS
+        )
+        found = ladder.rough_peak(
+            form, None if candidate.overload else 0.0, None, 0.3 if candidate.rank else 0.03, _GAIN
+        )
+        chances, sets = form.evaluate(found, False), len(self.bags.part.survey)
+        buying = chances.purchase[tally.offer_slots[: len(items)]]
+        return found, np.append(buying, chances.no_purchase[tally.visit_assortments[:sets]])
