@@ -82,9 +82,9 @@ def test_never_buyers_are_named_as_the_look_alike():
 
 def test_a_peak_beyond_the_log_is_inconclusive():
     log = gmnl_log(0.1, 8)
-    found = diagnose(exact_log(log, 0.1, 300_000))
+    found = diagnose(exact_log(log, 0.1, 300_000), randomized=True)
     assert (found.verdict, found.share_past_peak) == ("inconclusive", 0)
-    assert "extrapolation" in found.reasons[-1]
+    assert "Show larger sets" in found.reasons[-1]
 
 
 def exact_log(log, overload, visits_a_size):
@@ -103,7 +103,7 @@ def test_a_fall_that_size_contradicts_is_not_overload():
     shares = logit(weights, 0.15) * (0.5 + 0.1 * masks.sum(axis=1, keepdims=True))
     found = diagnose(to_log(rng, masks, shares, x=x), formula="x")
     assert found.verdict == "inconclusive"
-    assert "rises with the number" in found.reasons[-1]
+    assert "a mix of customers" in found.reasons[-1]
 
 
 def test_logs_that_cannot_show_overload_are_inconclusive(overloaded):

@@ -25,7 +25,7 @@ def flags(command):
 
 
 def test_the_commands():
-    names = "demo fit diagnose compare optimize evaluate simulate report"
+    names = "demo recommend fit diagnose compare optimize evaluate simulate report experiment"
     assert list(COMMANDS) == names.split()
 
 
@@ -42,12 +42,13 @@ def test_help_has_examples_that_use_real_options(run, command, examples):
 @pytest.mark.parametrize(
     ("function", "commands", "otherwise"),
     [
-        (oc.read_log, "fit diagnose compare report", "source"),
+        (oc.read_log, "fit diagnose compare recommend report", "source"),
         (oc.read_catalog, "optimize evaluate simulate", "source"),
         (oc.fit, "fit", "log client progress reading"),
         (diagnose, "diagnose", "log"),
         (compare, "compare", "log progress"),
-        (oc.optimize, "optimize report", "model constraints progress"),
+        (oc.optimize, "optimize recommend report", "model constraints progress"),
+        (oc.recommend, "recommend report", "log_or_fit rules"),
     ],
 )
 def test_every_python_argument_is_an_option(function, commands, otherwise):
@@ -75,7 +76,7 @@ def test_version_is_that_of_the_installed_package(run):
         ("fit visits.csv --visit session", "Name the right one with --visit"),
         ("fit visits.csv --formula pric", "did you mean 'price'"),
         ("fit visits.csv --model probit", "--model must be one of"),
-        ("fit visits.csv --model chain --kind robust", "are for mnl and gmnl"),
+        ("fit visits.csv --model chain --kind robust", "are for mnl, gmnl and mixture"),
         ("fit visits.csv --model chain --never-buy", "--never-buy is not for"),
         ("fit visits.csv --catalog catalog.csv --catalog-sheet 2", "--catalog-sheet does not"),
         ("fit visits.csv --output visits.csv", "already uses"),

@@ -147,9 +147,13 @@ def test_compare(run):
     assert found["best"] == "gmnl"
 
 
-def test_report_recommends_what_optimize_does(run):
+def test_report_recommends_what_recommend_does(run):
     options = "--catalog catalog.csv --price price --at-most brand=3 --json"
-    best = run(f"optimize fit.json {options}").json
+    best = run(
+        f"recommend visits.csv --formula '{FORMULA}' --current on_shelf {options} -o best.csv"
+    ).json
+    assert pl.read_csv("best.csv")["product"].to_list() == best["products"]
+    assert best["lift"]["low"] > 0
     outcome = run(f"report visits.csv --formula '{FORMULA}' --current on_shelf {options}")
     found = outcome.json
     assert found["assortment"]["products"] == best["products"]
@@ -203,7 +207,10 @@ def test_fit_adds_what_analysts_ask(run):
         (after / before - 1) / 1e-6, rel=1e-4
     )
     assert {"Willingness to pay", "Own elasticities", "Covariance"} <= {*run(line).out.split("\n")}
-    assert "is for mnl and gmnl" in run("fit visits.csv --model chain --elasticities price").err
+    assert (
+        "is for mnl, gmnl and mixture"
+        in run("fit visits.csv --model chain --elasticities price").err
+    )
     assert "in memory" in run(f"{FIT} --streaming --elasticities price").err
 
 

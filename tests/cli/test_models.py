@@ -45,7 +45,7 @@ def test_the_demo_scores_both_assortments_under_the_truth(run):
     assert found["gmnl"]["true_revenue"] <= found["best_true_revenue"] * (1 + 1e-12)
     text = run("demo --visits 4000").out
     assert "The log is simulated" in text
-    for name in ("mnl", "gmnl"):
+    for name in ("mnl", "gmnl", "auto"):
         assert f"{found[name]['true_revenue']:.3f}" in text
 
 

@@ -74,7 +74,7 @@ def test_counts_are_not_written_out_unless_that_is_asked_for(no_charts):
     fit = oc.fit(log, "mnl")
     np.testing.assert_allclose(fit.model().weights, sold[:15_000] / 55_000, rtol=1e-6)
     assert fit.n_visits == 30_002
-    assert oc.make_report(log).assortment.size == 15_000
+    assert oc.make_report(log, fit=fit).assortment.size == 15_000
     with pytest.raises(oc.InputError, match="450,030,000 rows"):
         log.to_frame()
 

@@ -71,4 +71,4 @@ def assert_same_fit(ours, theirs, tolerance=1e-8):
     for measure in (lambda fit: fit.params, lambda fit: fit.std_errors("robust")):
         pair = (list(measure(fit).values()) for fit in (ours, theirs))
         np.testing.assert_allclose(*pair, rtol=tolerance, atol=tolerance)
-    np.testing.assert_allclose(ours.log_likelihood, theirs.log_likelihood, rtol=1e-12)
+    np.testing.assert_allclose(ours.log_likelihood, theirs.log_likelihood, rtol=1e-4 * tolerance)

@@ -32,9 +32,11 @@ class Page(HTMLParser):
 
 
 @pytest.fixture(scope="module", autouse=True)
-def each_log_is_diagnosed_once():
+def each_log_is_diagnosed_and_fitted_once():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("overchoice.assessment.diagnose", functools.cache(oc.diagnose))
+        stacked = functools.cache(oc.fit)
+        patch.setattr("overchoice.estimation.fit", lambda *x, seed=None, **y: stacked(*x, **y))
         yield
 
 
@@ -44,20 +46,25 @@ def report(overloaded):
 
 
 def test_the_findings_are_those_of_the_steps(report, overloaded):
-    model, usual = (oc.fit(overloaded, name).model(CATALOG) for name in ("gmnl", "mnl"))
+    model, usual = report.fit.model(CATALOG), oc.fit(overloaded, "mnl").model(CATALOG)
     best, usual_best = oc.optimize(model, PRICES), oc.optimize(usual, PRICES)
     assert (report.verdict, report.warnings) == ("overload", ())
-    assert report.assortment.products == best.products != usual_best.products
+    assert report.recommendation.best.products == best.products != usual_best.products
     assert report.evaluation.current.revenue == pytest.approx(model.revenue(NAMES[1:], PRICES))
     assert report.mnl.products == usual_best.products
     assert report.mnl.revenue == pytest.approx(model.revenue(usual_best.mask, PRICES))
-    assert report.mnl_revenues["recommended"] == pytest.approx(usual.revenue(best.mask, PRICES))
+    assert report.mnl_revenues["recommended"] == pytest.approx(
+        usual.revenue(report.assortment.mask, PRICES)
+    )
     assert report.by_size.best.revenue == pytest.approx(best.revenue)
     assert json.loads(json.dumps(report.to_dict()))["verdict"] == "overload"
 
 
-def test_the_page_stands_alone_and_keeps_names_as_text(report, tmp_path):
+def test_the_page_stands_alone_and_keeps_names_as_text(overloaded, tmp_path):
     pytest.importorskip("matplotlib")
+    report = make_report(
+        overloaded, **PRICED, fit=oc.fit(overloaded), title="<b>Q3</b>", simulated=True
+    )
     report.save(tmp_path / "page.html")
     page = Page((tmp_path / "page.html").read_text(encoding="utf-8"))
     assert not {"script", "link", "iframe", "b"} & {tag for tag, _ in page.tags}
@@ -89,7 +96,7 @@ def test_no_product_is_dropped_for_an_overload_that_was_not_seen(indifferent, no
 
     found = make_report(indifferent)
     assert (found.verdict, found.assortment.size) == ("no_overload_seen", len(NAMES))
-    assert found.fit.never_buy == pytest.approx(0.4, abs=0.05)
+    assert found.fit.weights["gmnl"] < 0.3
     assert "Show every product." in Page(found.to_html()).text
     assert "simulated" not in found.to_html()
 
@@ -158,4 +165,4 @@ def test_the_penalty_of_a_given_fit_carries_over(name, options, ridge):
 def test_a_feature_named_alpha_is_not_overload(indifferent):
     catalog = {"product": NAMES, "alpha": np.log(WEIGHTS)}
     report = make_report(oc.read_log(indifferent.to_frame(), catalog=catalog), formula="alpha")
-    assert (report.fit.name, report.fit.params["alpha"] > 0, report.warnings) == ("mnl", True, ())
+    assert (report.diagnosis.fits["mnl"].params["alpha"] > 0, report.warnings) == (True, ())

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from overchoice._arrays import Floats, Ints
+from overchoice._labels import first_few
 from overchoice._tables import html_table, text_table
 from overchoice.assessment.shared import json_ready
 
@@ -42,7 +43,7 @@ class SizeCurve:
     visits: Floats
     observed: Floats
     low: Floats
-    """With `high`, a 95% interval for the observed rate."""
+    """With `high`, a 95% interval for the rate, which counts the evidence as the verdict does."""
     high: Floats
     fitted: dict[str, Floats]
     """The mean predicted rate of the same visits, for each of `Diagnosis.fits`."""
@@ -66,16 +67,30 @@ class Diagnosis:
     peak_weight: float | None = None
     """1/γ, the weight on offer at which purchases peak. None where γ is not significant."""
     peak_size: float | None = None
-    """How many products of the log's average weight make up `peak_weight`."""
+    """`peak_weight` in products of the log's average weight, and no less than the least shown."""
     share_past_peak: float | None = None
     decline_p_value: float | None = None
-    """The one-sided p-value for a fall in the observed purchase rate past the peak."""
+    """The one-sided p-value for a fall in the observed purchase rate, within any groups."""
     fits: dict[str, LogitFit] = field(default_factory=dict, repr=False)
     """By name: "mnl", "gmnl", "mnl_never_buy" and "gmnl_never_buy"."""
+    randomized: bool = False
+    confounders: tuple[str, ...] = ()
+    """The columns that explain a fall away."""
+    adjusted_for: tuple[str, ...] = ()
+    """The columns within whose groups it was tested, which go with both the size and the rate."""
+    by_group: dict[str, SizeCurve] | None = None
+    """The curve in each group of the first confounder, or else of the first of `adjusted_for`."""
 
     @property
     def headline(self) -> str:
         """The verdict as a sentence."""
+        if self.confounders:
+            return (
+                f"Not overload so far as the log shows: {first_few(self.confounders)} can explain "
+                "the fall."
+            )
+        if self.verdict == "overload" and self.randomized:
+            return "Overload: past a point, showing more causes fewer purchases."
         return _HEADLINES[self.verdict]
 
     @property

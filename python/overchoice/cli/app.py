@@ -18,8 +18,10 @@ from overchoice.cli.commands import (
     demo,
     diagnose,
     evaluate,
+    experiment,
     fit,
     optimize,
+    recommend,
     report,
     simulate,
 )
@@ -35,6 +37,7 @@ PIPE_CLOSED = 141
 
 _COMMANDS: list[tuple[Callable[..., None], Sequence[str]]] = [
     (demo.demo, demo.EXAMPLES),
+    (recommend.recommend, recommend.EXAMPLES),
     (fit.fit, fit.EXAMPLES),
     (diagnose.diagnose, diagnose.EXAMPLES),
     (compare.compare, compare.EXAMPLES),
@@ -42,6 +45,7 @@ _COMMANDS: list[tuple[Callable[..., None], Sequence[str]]] = [
     (evaluate.evaluate, evaluate.EXAMPLES),
     (simulate.simulate, simulate.EXAMPLES),
     (report.report, report.EXAMPLES),
+    (experiment.experiment, experiment.EXAMPLES),
 ]
 
 
@@ -69,7 +73,7 @@ def _parser(families: tuple[Family, ...]) -> Any:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    app.callback(epilog=_epilog(["demo", "fit --help"]))(_root)
+    app.callback(epilog=_epilog(["demo", "recommend --help"]))(_root)
     for command, examples in _COMMANDS:
         app.command(epilog=_epilog(examples))(_guarded(flattened(command)))
     return typer.main.get_command(app)

@@ -30,6 +30,9 @@ Ridge = Annotated[
 ]
 Shrink = Annotated[bool | None, Option("--shrink/--no-shrink", help=SHRINK_HELP)]
 Missing = Annotated[str, Option(metavar="NAME", help=MISSING_HELP)]
+Randomized = Annotated[
+    bool, Option("--randomized", help="The sets were assigned to the visits at random.")
+]
 Plot = Annotated[
     str | None,
     Option(metavar="FILE", help="Draw the result as a .png, .svg or .pdf. Needs matplotlib."),

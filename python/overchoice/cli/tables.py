@@ -9,6 +9,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from overchoice._storage import as_path, write_atomic
+from overchoice.cli import console
 from overchoice.decisions import Sales
 from overchoice.errors import InputError
 from overchoice.optimization import Assortment
@@ -68,3 +69,20 @@ def write_table(path: str, columns: Mapping[str, Sequence[Any]]) -> None:
         if name.endswith(".gz"):
             content = gzip.compress(content, compresslevel=6, mtime=0)
     write_atomic(path, content)
+
+
+def _is_json(path: str | None) -> bool:
+    return path is not None and path.lower().endswith(".json")
+
+
+def write_assortment(path: str, best: Assortment, product: str) -> None:
+    if _is_json(path):
+        write_atomic(path, console.json_text(best.to_dict()) + "\n")
+        return
+    table = sales_columns(best)
+    write_table(path, {product: table.pop("product")} | table)
+
+
+def check_assortment_format(path: str | None) -> None:
+    if not _is_json(path):
+        check_table_format(path)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +16,9 @@ from overchoice.models.base import ChoiceModel
 
 _MOST_STEPS = 40
 _MOVES_A_SIDE = 12
+# A flexible model is shrunk toward a plain one, and so stops short of the truth. This share of the
+# distance between the two is allowed as a further error.
+_STOPPING_SHORT = 0.3
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,9 @@ class Doubt:
     """For each draw, its best set."""
     prices: Floats
     freedom: float
+    shortfall: float
+    """With `freedom`, as a fit says of its draws."""
+    plainest: ChoiceModel | None
     level: float
     threads: int | None
 
@@ -52,9 +59,23 @@ class Doubt:
         own = table[np.arange(len(table)), which.ravel()] - table.mean(axis=0)[which.ravel()]
         return max(float(own.mean()), 0.0)
 
-    def estimate(self, value: float, drawn: Floats) -> Estimate:
-        error = float(drawn.std(ddof=1))
-        reach = error * self._quantile((1 + self.level) / 2)
+    def estimate(self, sets: Bools, signs: Sequence[int], optimism: float) -> Estimate:
+        """Of a sum of the sets' revenues, which the search flatters by up to `optimism`.
+
+        A shrunk forecast may have none of it left, so the value allows for half and the interval
+        for none or all.
+        """
+        expected, drawn = (revenues @ signs for revenues in self.revenues(sets))
+        variance = drawn.var(ddof=1) / self.shortfall
+        if self.plainest is not None:
+            variance += (
+                _STOPPING_SHORT * (expected - self.plainest.revenue(sets, self.prices) @ signs)
+            ) ** 2
+        error = math.sqrt(variance)
+        value, reach = (
+            float(expected - optimism / 2),
+            error * self._quantile((1 + self.level) / 2) + optimism / 2,
+        )
         return Estimate(value, error, value - reach, value + reach)
 
     def ties(self, best: Bools, others: Bools) -> Bools:

@@ -16,7 +16,7 @@ from overchoice._labels import first_few
 from overchoice._tables import html_table, label_text, text_table
 from overchoice.assessment.diagnosis import Diagnosis
 from overchoice.data.problems import counted
-from overchoice.decisions.evaluation import Sales
+from overchoice.decisions.evaluation import Sales, relative_change
 from overchoice.estimation.result import Fit
 from overchoice.models.base import ChoiceModel
 from overchoice.optimization.assortment import Assortment
@@ -26,11 +26,70 @@ _ROWS_SHOWN = 40
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Recommendation:
-    """An assortment, what it will earn, and how sure that is."""
+class Advice:
+    """An assortment against today's, in words."""
 
     assortment: Assortment
     """Its own `revenue` is the model's forecast, with no allowance for the search's optimism."""
+    best: Assortment
+    """The set with the highest forecast. It differs if one nearer today's ties with it."""
+    current: Sales
+    """Today's assortment, or the whole catalog if none was given."""
+    has_current: bool
+    has_prices: bool
+
+    @property
+    def products(self) -> tuple[Hashable, ...]:
+        return self.assortment.products
+
+    @property
+    def _baseline(self) -> str:
+        return "today's assortment" if self.has_current else "the whole catalog"
+
+    def amount(self, value: float, sign: str = "") -> str:
+        """A revenue as text, with the decimals that give the largest four digits."""
+        scale = max(abs(self.current.revenue), abs(self.assortment.revenue), 1e-9)
+        kind, scale = ("f", scale) if self.has_prices else ("%", 10 * scale)
+        decimals = max(0, (3 if self.has_prices else 1) - math.floor(math.log10(scale)))
+        return f"{value:{sign}z,.{decimals}{kind}}"
+
+    @property
+    def headline(self) -> str:
+        """The advice as a sentence."""
+        size, total = self.assortment.size, len(self.assortment.mask)
+        if self.has_current and self.products == self.current.products:
+            return "Keep today's assortment."
+        if size == total:
+            return "Show every product."
+        return f"Show {size:,} of the {counted(total, 'product')}{self._proviso()}."
+
+    @property
+    def outlook(self) -> str:
+        """The revenue and the lift, in words."""
+        measure = "revenue per visit" if self.has_prices else "purchase rate"
+        expected, change = self._figures()
+        start = f"The expected {measure} is {expected}"
+        if self.products == self.current.products:
+            return f"{start}. The log shows no gain in a change from {self._baseline}."
+        sentence = (
+            f"{start}, against {self.amount(self.current.revenue)} for {self._baseline}{change}."
+        )
+        if self.current.revenue > self.best.upper_bound + 1e-9 * abs(self.current.revenue):
+            sentence += f" The constraints rule out {self._baseline}."
+        return sentence
+
+    def _proviso(self) -> str:
+        return ""
+
+    def _figures(self) -> tuple[str, str]:
+        share = relative_change(self.current.revenue, self.assortment.revenue)
+        return self.amount(self.assortment.revenue), "" if share is None else f" ({share:+z.1%})"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Recommendation(Advice):
+    """An assortment, what it will earn, and how sure that is."""
+
     revenue: Estimate
     """From a customer; the purchase probability if no prices were given."""
     lift: Estimate
@@ -38,20 +97,10 @@ class Recommendation:
     level: float
     inclusion: dict[Hashable, float]
     """For each product, the share of the draws whose best set holds it."""
-    best: Assortment
-    """The set with the highest forecast. It differs if a set nearer today's is as good as can
-    be told.
-    """
     ties: tuple[tuple[Hashable, ...], ...]
     """Other sets that were met, and that the log cannot tell from `best`."""
-    current: Sales
-    """Today's assortment, or the whole catalog if none was given."""
-    has_current: bool
-    has_prices: bool
     rests_on_overload: bool
-    """Whether more visits are expected to buy than if today's other products stayed beside
-    these.
-    """
+    """Whether fewer would buy if today's other products stayed beside these."""
     randomized: bool
     fit: Fit
     model: ChoiceModel
@@ -65,57 +114,26 @@ class Recommendation:
     """What `fit.model` was given."""
 
     @property
-    def products(self) -> tuple[Hashable, ...]:
-        return self.assortment.products
-
-    @property
     def relative_lift(self) -> Estimate | None:
         """`lift` as a share of today's revenue, if that is positive."""
         base = self.current.revenue
         return Estimate(*(x / base for x in asdict(self.lift).values())) if base > 0 else None
 
-    @property
-    def _baseline(self) -> str:
-        return "today's assortment" if self.has_current else "the whole catalog"
+    def _proviso(self) -> str:
+        doubt = ", if showing more really puts customers off, which only an experiment can prove"
+        return doubt if self.rests_on_overload and not self.randomized else ""
 
-    @property
-    def headline(self) -> str:
-        """The advice as a sentence."""
-        size, total = self.assortment.size, self.model.n_products
-        advice = f"Show {size:,} of the {counted(total, 'product')}"
-        if self.has_current and self.products == self.current.products:
-            return "Keep today's assortment."
-        if size == total:
-            return "Show every product."
-        if self.rests_on_overload and not self.randomized:
-            doubt = "if showing more really puts customers off, which only an experiment can prove"
-            return f"{advice}, {doubt}."
-        return f"{advice}."
-
-    def amount(self, value: float, sign: str = "") -> str:
-        """A revenue as text, with the decimals that give the largest four digits."""
-        scale = max(abs(self.current.revenue), abs(self.assortment.revenue), 1e-9)
-        kind, scale = ("f", scale) if self.has_prices else ("%", 10 * scale)
-        decimals = max(0, (3 if self.has_prices else 1) - math.floor(math.log10(scale)))
-        return f"{value:{sign}z,.{decimals}{kind}}"
-
-    @property
-    def outlook(self) -> str:
-        """The revenue and the lift, with their intervals, in words."""
-        measure, amount = "revenue per visit" if self.has_prices else "purchase rate", self.amount
-        start = (
-            f"The expected {measure} is {amount(self.revenue.value)} ({100 * self.level:g}% "
-            f"interval "
-            f"{amount(self.revenue.low)} to {amount(self.revenue.high)})"
+    def _figures(self) -> tuple[str, str]:
+        value, low, high = map(
+            self.amount, (self.revenue.value, self.revenue.low, self.revenue.high)
         )
-        if self.products == self.current.products:
-            return f"{start}. The log shows no gain in a change from {self._baseline}."
-        sentence = f"{start}, against {amount(self.current.revenue)} for {self._baseline}"
-        if (share := self.relative_lift) is not None:
-            sentence += f": {share.value:+z.1%} ({share.low:+z.1%} to {share.high:+z.1%})"
-        if self.current.revenue > self.best.upper_bound + 1e-9 * abs(self.current.revenue):
-            sentence += f". The constraints rule out {self._baseline}"
-        return f"{sentence}."
+        share = self.relative_lift
+        change = (
+            ""
+            if share is None
+            else f": {share.value:+z.1%} ({share.low:+z.1%} to {share.high:+z.1%})"
+        )
+        return f"{value} ({100 * self.level:g}% interval {low} to {high})", change
 
     @property
     def certainty(self) -> str:
@@ -167,7 +185,9 @@ class Recommendation:
 
     def summary(self) -> str:
         notes = (textwrap.fill(note, 92) for note in self._notes())
-        return "\n".join([self.headline, *notes, "", text_table(_COLUMNS, self._rows())])
+        return "\n".join(
+            [textwrap.fill(self.headline, 92), *notes, "", text_table(_COLUMNS, self._rows())]
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The findings as plain values that `json.dumps` takes, keyed by attribute name."""

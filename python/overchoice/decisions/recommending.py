@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from overchoice import assessment, estimation
+from overchoice import estimation
 from overchoice._arrays import Bools, Floats, frozen, random_generator, real_number, truth_value
 from overchoice._labels import first_few
 from overchoice._messages import say
 from overchoice._progress import announce
 from overchoice.assessment.diagnosis import Diagnosis
 from overchoice.assessment.shared import log_with_outcomes
+from overchoice.assessment.verdict import diagnosed
+from overchoice.data.columns import match_column
 from overchoice.data.log import ChoiceLog
+from overchoice.decisions.adjustment import Mix, adjusted, folds_column
 from overchoice.decisions.arguments import expect, labels_at, one_mask
 from overchoice.decisions.doubt import Doubt
 from overchoice.decisions.evaluation import Sales
@@ -28,6 +32,7 @@ from overchoice.estimation.logit.result import LogitFit
 from overchoice.estimation.quiet import collected, quietly
 from overchoice.estimation.result import Context, Fit
 from overchoice.formula.blanks import mended_log
+from overchoice.formula.terms import Formula
 from overchoice.models.base import ChoiceModel
 from overchoice.models.mnl import GeneralizedMNL
 from overchoice.optimization import optimize
@@ -50,6 +55,7 @@ def recommend(
     current: Any = None,
     level: float = 0.9,
     cluster: str | None = None,
+    within: str | Iterable[str] | None = None,
     randomized: bool = False,
     seed: Any = 0,
     context: Context = None,
@@ -73,7 +79,8 @@ def recommend(
             whole catalog.
         level: Of the intervals, and of the test that tells sets apart.
         cluster: A column, such as the customer, whose visits may depend on each other.
-        randomized: Whether the log's sets were assigned to its visits at random.
+        within: As for `diagnose`, and so is `randomized`. The fit allows for the columns that the
+            diagnosis does, and the forecasts are for the log's mix of visits.
         seed: Of the folds and the draws.
         fit: Beside a log, the fit to use in place of "auto".
         **rules: The constraints and limits of `optimize`.
@@ -89,12 +96,14 @@ def recommend(
     # There are several searches, and the first would use up a generator.
     rules = {name: list(x) if isinstance(x, Iterator) else x for name, x in rules.items()}
     options = {"formula": formula, "ridge": ridge, "shrink": shrink, "missing": missing}
-    log = diagnosis = None
+    log, diagnosis, mix = None, None, Mix()
     with collected() as said:
         if isinstance(log_or_fit, Fit):
-            if fit is not None or options != {
-                name: (recommend.__kwdefaults__ or {})[name] for name in options
-            }:
+            if (
+                fit is not None
+                or within
+                or options != {name: (recommend.__kwdefaults__ or {})[name] for name in options}
+            ):
                 raise InputError(
                     "the model is already fitted, so the options of fit do not apply; leave them "
                     "out"
@@ -104,12 +113,13 @@ def recommend(
             log = mended_log(
                 log_with_outcomes(log_or_fit), formula if fit is None else None, missing
             )[0]
-            fit, diagnosis = _fitted(
-                log, fit, options | {"threads": rules.get("threads")}, cluster, random
-            )
+            evidence = {"cluster": cluster, "within": within, "randomized": randomized}
+            options["threads"] = rules.get("threads")
+            log, fit, diagnosis, mix = _fitted(log, fit, options, evidence, random)
         announce("finding the best assortment")
-        shelf = Shelf.of(log, fit, catalog, prices, context)
-        model = fit.model(shelf.catalog, context=context)
+        mix = mix.given(context)
+        shelf = Shelf.of(log, fit, catalog, prices, mix.contexts[0])
+        model = mix.averaged(lambda own: fit.model(shelf.catalog, context=own))
         values = shelf.prices(prices, fit, model)
         today = one_mask(
             model, [True] * model.n_products if current is None else current, "current"
@@ -120,9 +130,13 @@ def recommend(
 
     announce("weighing the doubt")
     with quietly():
-        slow = model.n_products > _MANY_PRODUCTS or fit.family.takes("alpha")
-        draws = fit.draws(
-            _FEW_DRAWS if slow else _DRAWS, shelf.catalog, random, context=context, cluster=cluster
+        slow = model.n_products > _MANY_PRODUCTS or fit.family.takes("starts")
+        count, same = (
+            _FEW_DRAWS if slow or len(mix.shares) > 2 else _DRAWS,
+            int(random.integers(2**63)),
+        )
+        draws = mix.averaged(
+            lambda own: fit.draws(count, shelf.catalog, same, context=own, cluster=cluster)
         )
         doubt = Doubt(
             model,
@@ -130,6 +144,8 @@ def recommend(
             np.array([_best_set(draw, request) for draw in draws]),
             values,
             fit._draws_freedom,
+            fit._draws_shortfall,
+            mix.averaged(partial(fit._plainest, shelf.catalog)),
             level,
             request.threads,
         )
@@ -139,16 +155,18 @@ def recommend(
         notes = [*_sentences(said), *_assumptions(fit, values, shelf, context, rules)]
     request.warn_if_extrapolating(assortment)
 
-    expected, drawn = doubt.revenues(np.array([chosen, today]))
-    value = min(float(expected[0]), best.revenue - doubt.optimism)
-    if (chosen == today).all():
-        value = float(expected[1])  # It was not picked for its forecast.
+    # A set that was not picked for its forecast is flattered only as far as it comes near the best.
+    flattered = (
+        0.0
+        if (chosen == today).all()
+        else max(doubt.optimism - (best.revenue - assortment.revenue), 0.0)
+    )
     rests = _rests_on_overload(model, chosen, today)
     sets = {"The recommended assortment": chosen, "The assortment compared with it": today}
     return Recommendation(
         assortment=assortment,
-        revenue=doubt.estimate(value, drawn[:, 0]),
-        lift=doubt.estimate(value - float(expected[1]), drawn[:, 0] - drawn[:, 1]),
+        revenue=doubt.estimate(chosen[None], [1], flattered),
+        lift=doubt.estimate(np.array([chosen, today]), [1, -1], flattered),
         level=float(level),
         inclusion=dict(zip(model.products, doubt.bests.mean(axis=0).tolist(), strict=True)),
         best=best,
@@ -162,7 +180,10 @@ def recommend(
         model=model,
         prices=frozen(values),
         diagnosis=diagnosis,
-        warnings=(*notes, *_doubts(diagnosis, fit, model, sets, rests=rests)),
+        warnings=(
+            *notes,
+            *_doubts(diagnosis, fit, model, sets, rests=rests, is_adjusted=len(mix.shares) > 1),
+        ),
         catalog=shelf.catalog,
     )
 
@@ -171,9 +192,10 @@ def _fitted(
     log: ChoiceLog,
     fit: Fit | None,
     options: dict[str, Any],
-    cluster: str | None,
+    evidence: dict[str, Any],
     random: np.random.Generator,
-) -> tuple[Fit, Diagnosis]:
+) -> tuple[ChoiceLog, Fit, Diagnosis, Mix]:
+    """The log with any columns that were added, the fit, the verdict, and the mix of visits."""
     if fit is not None:
         expect(fit, "fit", Fit, "fit")
         options["formula"] = fit.formula if options["formula"] is None else options["formula"]
@@ -182,17 +204,22 @@ def _fitted(
             options["shrink"] = True
     announce("testing for overload")
     try:
-        diagnosis = assessment.diagnose(log, **options)
+        diagnosis, showings, finding = diagnosed(log, **options, **evidence)
     except UnidentifiedError:
         if options["ridge"] or options["shrink"] is not None:
             raise
         # A stack pools the constants, and a given fit has coped by a penalty of its own.
-        diagnosis = assessment.diagnose(
-            log, **options | ({"ridge": 1.0} if fit else {"shrink": True})
-        )
-    if fit is None and log.market_share is not None:
-        fit = estimation.fit(log, "mnl", **options | {"shrink": options["shrink"] is not False})
-    return fit or estimation.fit(log, "auto", customer=cluster, seed=random, **options), diagnosis
+        mend = {"ridge": 1.0} if fit else {"shrink": True}
+        diagnosis, showings, finding = diagnosed(log, **options | mend, **evidence)
+    if fit is not None:
+        return log, fit, diagnosis, Mix()
+    if log.market_share is not None:
+        options["shrink"] = options["shrink"] is not False
+        return log, estimation.fit(log, "mnl", **options), diagnosis, Mix()
+    log, options["formula"], mix = adjusted(log, options["formula"], showings, finding)
+    if (folds := evidence["cluster"]) is None:
+        log, folds = folds_column(log, showings)
+    return log, estimation.fit(log, "auto", customer=folds, seed=random, **options), diagnosis, mix
 
 
 def _best_set(draw: ChoiceModel, request: Request) -> Bools:
@@ -249,9 +276,25 @@ def _doubts(
     sets: Mapping[str, Bools],
     *,
     rests: bool,
+    is_adjusted: bool,
 ) -> Iterator[str]:
     if not fit.converged:
         yield "The fit did not converge, so its figures may be far off."
+    if diagnosis is not None and diagnosis.adjusted_for:
+        columns, own = (
+            first_few(diagnosis.adjusted_for),
+            Formula.parse(fit.formula, fit.product_column).columns,
+        )
+        if is_adjusted or all(match_column(own, name) for name in diagnosis.adjusted_for):
+            yield (
+                f"Visits that were shown more also differ in {columns}. The forecasts allow for "
+                "that."
+            )
+        else:
+            yield (
+                f"Visits that were shown more also differ in {columns}, and this fit does not "
+                "allow for that."
+            )
     if rests and diagnosis is not None and diagnosis.verdict != "overload":
         yield (
             "The model has overload in it, but the log does not confirm overload. Trust a gain "

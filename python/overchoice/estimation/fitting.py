@@ -24,6 +24,11 @@ from overchoice.formula.offers import names_product
 from overchoice.formula.terms import Formula
 from overchoice.registry import Family, family_named, family_names, fit_options
 
+_SIZES_ALONE = (
+    'a table of sizes does not tell products apart. Fit "mnl" or "gmnl", with no formula or one of '
+    "columns that describe the visits"
+)
+
 
 @variant
 def fit(log: object, model: Literal["mnl", "gmnl"] = ..., **options: Any) -> LogitFit: ...
@@ -109,7 +114,9 @@ def fit(
     if reading.get("size") is not None:
         log, reading = read_log(log, **reading), {}
     if isinstance(log, ChoiceLog) and log.size_column is not None:
-        formula = _for_sizes(log, family, formula)
+        if not family.takes("shrink") or family.takes("alpha"):
+            raise InputError(_SIZES_ALONE)
+        formula = formula_for(log, formula)
     if family.takes_formula:
         options["formula"] = formula
     elif formula is not None:
@@ -153,16 +160,13 @@ def _own_options(family: Family, named: dict[str, Any], reading: dict[str, Any])
     return given
 
 
-def _for_sizes(log: ChoiceLog, family: Family, formula: str | None) -> str:
+def formula_for(log: ChoiceLog, formula: str | None) -> str | None:
     """A table of sizes has no products, so by default they are all alike."""
+    if log.size_column is None:
+        return formula
     parsed = Formula.parse(formula or "1", log.product_column, log.chosen_column)
-    is_chain = not family.takes("shrink") or family.takes("alpha")
-    if is_chain or any(names_product(parsed, name) for name in parsed.columns):
-        raise InputError(
-            'a table of sizes does not tell products apart. Fit "mnl" or "gmnl", with no formula '
-            "or "
-            "one of columns that describe the visits"
-        )
+    if any(names_product(parsed, name) for name in parsed.columns):
+        raise InputError(_SIZES_ALONE)
     return formula or "1"
 
 

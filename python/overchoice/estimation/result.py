@@ -84,8 +84,8 @@ class Fit(ABC):
     outside: Hashable
     usual_catalog: Usual | None = None
     _bounded: tuple[Bounded, ...] = ()
-    _draws_freedom = math.inf
-    """The degrees of freedom in the spread of very many draws."""
+    _draws_freedom, _draws_shortfall = math.inf, 1.0
+    """The degrees of freedom in the variance of very many draws, and its share of the true one."""
 
     def __init__(
         self,
@@ -230,6 +230,10 @@ class Fit(ABC):
             vars(other).update(vars(self), _params=self._by_name(row))
             models.append(other.model(catalog, context=context))
         return models
+
+    def _plainest(self, catalog: object, context: Context) -> ChoiceModel | None:
+        """The simple model that this one is shrunk toward, if that is allowed for in its doubt."""
+        return None
 
     def _check_context(self, context: Mapping[str, object] | None) -> None:
         if context and self.formula is None:

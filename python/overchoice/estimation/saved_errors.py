@@ -98,9 +98,7 @@ def finite_or_none(errors: Floats) -> list[float | None]:
 def deviations(
     errors: Errors, cluster: object, size: int, count: int, random: np.random.Generator
 ) -> Floats:
-    """`count` draws of the error in `size` estimates. One that the log says nothing of stays
-    put.
-    """
+    """`count` draws of the error in `size` estimates; none for one that is not identified."""
     at = np.arange(size) if errors.usual is None else errors.usual
     covariance = np.nan_to_num(errors.covariance("hessian", cluster, at), posinf=0)
     sizes = roots(np.diag(covariance)).clip(min=1e-150)

@@ -85,7 +85,7 @@ class Mixture(ChoiceModel):
     def core(self) -> core_models.Mixture | Interpreted:
         cores = tuple(m.core for m in self.models if isinstance(m.core, core_models.ChoiceModel))
         if len(cores) == len(self.models):
-            return core_models.Mixture(cores, self.shares)  # type: ignore[arg-type]
+            return core_models.Mixture(cores, self.shares)
         return Interpreted("Mixture", self._blended)
 
     def _blended(self, offered: Bools) -> Floats:

@@ -19,6 +19,8 @@ from overchoice.assessment.shared import log_with_outcomes
 from overchoice.data import ChoiceLog
 from overchoice.data.columns import match_column
 from overchoice.decisions.evaluation import Sales, evaluate
+from overchoice.decisions.experiments import ExperimentPlan, plan_experiment
+from overchoice.decisions.recommendation import Recommendation
 from overchoice.decisions.recommending import recommend
 from overchoice.decisions.shelf import Shelf
 from overchoice.errors import InputError, UnidentifiedError
@@ -35,10 +37,10 @@ DEFAULT_TITLE = "Which products should we show?"
 _LONGEST_CURVE = 100
 _CURVE_SECONDS = 10.0
 _FORECASTS = (
-    "The figures are a fitted model's forecasts, at fixed prices and with one purchase a visit at "
-    "most. The intervals allow for the search's optimism and for doubt between the models tried, "
-    "but not "
-    "for a change in the market. Try the assortment on a share of visits before adopting it."
+    "The figures are a fitted model's forecasts, at fixed prices and with one purchase a visit "
+    "at most. The intervals allow for the search's optimism and for doubt between the models "
+    "tried, but not for a change in the market. Try the assortment on a share of visits before "
+    "adopting it."
 )
 
 
@@ -56,13 +58,16 @@ class Report(Contents):
 
     def summary(self) -> str:
         """The recommendation and the verdict, in a few lines."""
-        found = self.recommendation
+        found, firmness = (
+            self._advice,
+            [self.recommendation.certainty] if self.recommendation else [],
+        )
         origin = ["The log is simulated."] if self.simulated else []
         return "\n".join(
             [
                 found.headline,
                 found.outlook,
-                found.certainty,
+                *firmness,
                 self.diagnosis.headline,
                 *origin,
                 *self.warnings,
@@ -92,6 +97,7 @@ def make_report(
     current: Any = None,
     level: float = 0.9,
     cluster: str | None = None,
+    within: str | Iterable[str] | None = None,
     randomized: bool = False,
     seed: Any = 0,
     title: str = DEFAULT_TITLE,
@@ -132,6 +138,7 @@ def make_report(
             current=current,
             level=level,
             cluster=cluster,
+            within=within,
             randomized=randomized,
             seed=seed,
             context=context,
@@ -154,7 +161,8 @@ def make_report(
         )
         usual = plain.model(shelf.catalog, context=context)
         usual_prices = dict(zip(model.products, values, strict=True))
-        usual_best = optimize(usual, usual_prices, **search | {"method": "auto"})
+        any_method: dict[str, Any] = search | {"method": "auto"}
+        usual_best = optimize(usual, usual_prices, **any_method)
         curve = _size_curve(model, values, best, search)
     sets = {
         "recommended": best.products,
@@ -176,8 +184,13 @@ def make_report(
         by_size=curve,
         rules=tuple(_rules(model, search)),
         warnings=found.warnings,
+        plan=_plan(found),
         caveats=(_FORECASTS, *diagnosis.caveats),
     )
+
+
+def _plan(found: Recommendation) -> ExperimentPlan | None:
+    return plan_experiment(found) if found.lift.value > 0 else None
 
 
 def _plain_mnl(

@@ -7,7 +7,8 @@ from typing import Any
 
 from overchoice.assessment.diagnosis import Diagnosis
 from overchoice.decisions.evaluation import Evaluation, Sales
-from overchoice.decisions.recommendation import Recommendation
+from overchoice.decisions.experiments import ExperimentPlan
+from overchoice.decisions.recommendation import Advice, Recommendation
 from overchoice.estimation.result import Fit
 from overchoice.optimization.assortment import Assortment
 from overchoice.optimization.by_size import RevenueBySize
@@ -17,7 +18,6 @@ from overchoice.optimization.by_size import RevenueBySize
 class Contents:
     title: str
     simulated: bool
-    recommendation: Recommendation
     diagnosis: Diagnosis
     fit: Fit
     """The fit that the recommendation, and every figure not said to be the MNL's, comes from."""
@@ -38,6 +38,20 @@ class Contents:
     """What is doubtful about this recommendation in particular. The page leads with these."""
     caveats: tuple[str, ...]
     """What to bear in mind about any."""
+    recommendation: Recommendation | None = None
+    """None only in a report of the first release, which had no intervals."""
+    plan: ExperimentPlan | None = None
+    """None if no gain over today's assortment is expected."""
+
+    @property
+    def _advice(self) -> Advice:
+        return self.recommendation or Advice(
+            assortment=self.assortment,
+            best=self.assortment,
+            current=self.evaluation.current,
+            has_current=self.has_current,
+            has_prices=self.has_prices,
+        )
 
     @property
     def verdict(self) -> str:
@@ -45,7 +59,16 @@ class Contents:
 
     def to_dict(self) -> dict[str, Any]:
         """The findings as plain Python values, keyed by attribute name."""
-        parts = ("recommendation", "diagnosis", "fit", "assortment", "evaluation", "mnl", "by_size")
+        parts = (
+            "recommendation",
+            "plan",
+            "diagnosis",
+            "fit",
+            "assortment",
+            "evaluation",
+            "mnl",
+            "by_size",
+        )
         return {
             "verdict": self.verdict,
             "simulated": self.simulated,

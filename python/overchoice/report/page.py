@@ -34,7 +34,7 @@ def render(report: Contents) -> str:
     )
     environment.filters.update(
         label=label_text,
-        amount=report.recommendation.amount,
+        amount=report._advice.amount,
         percent=_percent,
         fmt=format,
         gap=gap_text,
@@ -42,6 +42,7 @@ def render(report: Contents) -> str:
     change, fit = report.evaluation, report.fit
     return environment.get_template("report.html").render(
         report=report,
+        advice=report._advice,
         found=report.recommendation,
         measure=_measure(report),
         options=_options(report),
@@ -71,12 +72,11 @@ def _options(report: Contents) -> list[dict[str, Any]]:
         "current": ("Today" if report.has_current else "Whole catalog", current),
         "mnl": ("The plain MNL's pick", report.mnl),
     }
-    # The first allows for the search's optimism, and no other set is then expected to earn more.
-    found = report.recommendation
     revenues = {key: sales.revenue for key, (_, sales) in rows.items()}
-    revenues["recommended"] = found.revenue.value
-    if report.mnl.products != current.products:
-        revenues["mnl"] = min(revenues["mnl"], found.revenue.value)
+    if (found := report.recommendation) is not None:  # It allows for the search's optimism.
+        revenues["recommended"] = found.revenue.value
+        if report.mnl.products == found.products:
+            revenues["mnl"] = found.revenue.value
     longest = max(revenues.values())
     return [
         {

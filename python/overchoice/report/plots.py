@@ -41,7 +41,8 @@ def plot_purchase_rate(
 ) -> Axes:
     """The purchase rate by assortment size: observed, with 95% intervals, and fitted.
 
-    `models` picks among `diagnosis.fits`; by default all are drawn.
+    `models` picks among `diagnosis.fits`; by default all are drawn. Where a column was allowed for,
+    the observed rate in each of its groups is drawn in their place.
     """
 
     expect(diagnosis, "diagnosis", Diagnosis, "diagnose")
@@ -49,7 +50,12 @@ def plot_purchase_rate(
     wanted = curve.fitted if models is None else [models] if isinstance(models, str) else models
     names = [one_of(name, "each of models", tuple(CANDIDATES)) for name in wanted]
     ax = _styled(ax, "Products shown", "Visits that buy", percent="y", whole="x")
-    for name in (name for name in names if name in curve.fitted):
+    for (label, own), color in zip(
+        (diagnosis.by_group or {}).items(), cycle(_SERIES), strict=False
+    ):
+        ax.plot(own.size, own.observed, ".-", color=color, label=_short(label).replace("$", r"\$"))
+        ax.fill_between(own.size, own.low, own.high, color=color, alpha=0.12, linewidth=0)
+    for name in (name for name in names if name in curve.fitted and not diagnosis.by_group):
         model, share = CANDIDATES[name]
         color, label = _SERIES[model != BASELINE], family_named(model).short_title
         line, label = ("--", f"{label} with never-buyers") if share else ("-", label)

@@ -123,6 +123,22 @@ def test_a_cluster_takes_a_log_or_a_dask_frame(client):
         oc.fit(frame.assign(price=np.nan), formula=FORMULA, client=client)
 
 
+def test_a_cluster_fits_a_panel_and_many_constants(client):
+    log = oc.read_log(FRAME)
+    panel = {
+        "formula": FORMULA,
+        "classes": 2,
+        "customer": "customer",
+        "penalty": 1,
+        "overload": 0,
+        "starts": 1,
+    }
+    wide = {"formula": "C(customer) + price", "shrink": True}
+    for model, options in (("mixture", panel), ("mnl", wide)):
+        ours, theirs = (oc.fit(log, model, client=where, **options) for where in (client, None))
+        assert ours.params == pytest.approx(theirs.params, abs=1e-3)
+
+
 def test_dask_partitions_with_their_own_categories_and_warnings(client):
     frames = pytest.importorskip("dask.dataframe")
     table = SHUFFLED.with_columns(in_stock=(pl.col("chosen") == 1) | (pl.col("rating") > 1)).sort(

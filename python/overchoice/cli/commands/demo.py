@@ -9,13 +9,13 @@ from overchoice._arrays import random_generator
 from overchoice.cli import console, store
 from overchoice.cli.options import Json
 from overchoice.data import read_log
-from overchoice.estimation import fit
+from overchoice.decisions import recommend
 from overchoice.optimization import optimize
 from overchoice.registry import family_named
 
 EXAMPLES = ("demo", "demo --visits 50000 --seed 3")
 
-_MODELS = ("mnl", "gmnl")
+_MODELS = ("mnl", "gmnl", "auto")
 
 
 def demo(
@@ -27,8 +27,8 @@ def demo(
 ) -> None:
     """See what ignoring choice overload costs, in a simulated store.
 
-    Simulates a log, fits MNL and GMNL, optimizes under each, and scores both assortments under the
-    true model. It needs no file or network.
+    Simulates a log, recommends an assortment, sets it beside those of the MNL and the GMNL, and
+    scores all three under the true model. It needs no file or network.
     """
     with console.working("Simulating, fitting and optimizing"):
         found = _experiment(visits, seed)
@@ -53,9 +53,18 @@ def _experiment(visits: int, seed: int) -> dict[str, Any]:
         "true_overload": truth.overload,
         "best_true_revenue": optimize(truth, shop.prices).revenue,
     }
+    advice = recommend(
+        log, shop.prices, catalog=shop.catalog, formula=store.FORMULA, randomized=True
+    )
+    assert advice.diagnosis is not None
+    found["recommendation"] = advice.to_dict() | {"outlook": advice.outlook}
     for name in _MODELS:
-        fitted = fit(log, name, formula=store.FORMULA)
-        best = optimize(fitted.model(shop.catalog), shop.prices)
+        fitted = advice.diagnosis.fits.get(name, advice.fit)
+        best = (
+            advice.assortment
+            if fitted is advice.fit
+            else optimize(fitted.model(shop.catalog), shop.prices)
+        )
         found[name] = best.to_dict() | {
             "true_revenue": truth.revenue(best.mask, shop.prices),
             "true_purchase_probability": truth.revenue(best.mask),
@@ -71,11 +80,10 @@ def _show(found: dict[str, Any]) -> None:
     from rich.table import Table
 
     results = [found[name] for name in _MODELS]
-    titles = [family_named(name).short_title for name in _MODELS]
+    titles = [*(family_named(name).short_title for name in _MODELS[:-1]), "Recommended"]
     table = Table("", *titles, box=box.SIMPLE_HEAD)
     for heading, cell in (
         ("Log-likelihood", lambda r: f"{r['log_likelihood']:.1f}"),
-        ("Overload found", lambda r: f"{r['params'].get('overload', 0):.3g}"),
         ("Products to show", lambda r: str(len(r["products"]))),
         ("Revenue a visit, predicted", lambda r: f"{r['revenue']:.3f}"),
         ("Revenue a visit, true model", lambda r: f"{r['true_revenue']:.3f}"),
@@ -91,15 +99,16 @@ def _show(found: dict[str, Any]) -> None:
         f"The log is simulated: {found['n_visits']:,} visits, each shown a random set of the "
         f"{found['n_products']} jams. Its customers buy less when shown too much (true overload "
         f"{found['true_overload']:g}). The usual model, MNL, cannot represent that; the "
-        "generalized one, GMNL, can. Both were fitted to the log, and each picked an assortment."
+        "generalized one, GMNL, can. The recommendation is not told which to trust: it averages "
+        "these and others by how well they predict."
     )
     page.print(table)
-    for title, result in zip(titles, results, strict=True):
-        page.print(f"{title} shows: {', '.join(result['products'])}\n")
-    usual, ours = (result["true_revenue"] for result in results)
+    page.print(f"Recommended: {', '.join(results[-1]['products'])}\n")
+    page.print(found["recommendation"]["outlook"] + "\n")
+    usual, _, ours = (result["true_revenue"] for result in results)
     page.print(
-        f"Under the true model, GMNL's assortment earns {ours / usual - 1:+.0%} against MNL's, and "
-        f"{ours / found['best_true_revenue']:.1%} of the best possible.",
+        f"Under the true model, the recommendation earns {ours / usual - 1:+.0%} against MNL's, "
+        f"and {ours / found['best_true_revenue']:.1%} of the best possible.",
         style="bold",
     )
-    page.print("\nNext, with a log of your own: overchoice fit --help")
+    page.print("\nNext, with a log of your own: overchoice recommend --help")

@@ -6,7 +6,18 @@ from typing import Annotated
 
 from overchoice.cli import console
 from overchoice.cli.groups import Group
-from overchoice.cli.options import FormulaText, Json, Missing, Plot, Ridge, Shrink, Threads
+from overchoice.cli.options import (
+    FormulaText,
+    Json,
+    Missing,
+    Plot,
+    Randomized,
+    Ridge,
+    Shrink,
+    Threads,
+    column,
+    comma_separated,
+)
 from overchoice.cli.pictures import check_plot, draw
 from overchoice.cli.reading import LogSource
 from overchoice.cli.wording import in_options
@@ -19,6 +30,13 @@ def diagnose(
     *,
     source: Annotated[LogSource, Group()],
     formula: FormulaText = None,
+    cluster: Annotated[
+        str | None, column("Count visits with one value here as one piece of evidence.")
+    ] = None,
+    within: Annotated[
+        list[str] | None, column("The fall must hold within the groups of these columns.")
+    ] = None,
+    randomized: Randomized = False,
     ridge: Ridge = None,
     shrink: Shrink = None,
     missing: Missing = "refuse",
@@ -35,6 +53,9 @@ def diagnose(
         found = assessment.diagnose(
             log,
             formula=formula,
+            cluster=cluster,
+            within=comma_separated(within),
+            randomized=randomized,
             ridge=ridge or 0.0,
             shrink=shrink,
             missing=missing,
@@ -42,6 +63,8 @@ def diagnose(
         )
     draw(plot, partial(plot_purchase_rate, found))
     if not json:
-        reasons = (in_options(reason, vars(source.columns)) for reason in found.reasons)
+        reasons = (
+            in_options(reason, [*vars(source.columns), "randomized"]) for reason in found.reasons
+        )
         found = replace(found, reasons=tuple(reasons))
     console.show_result(found, as_json=json)

@@ -80,7 +80,7 @@ def fit(
     errors: Annotated[ErrorOptions, lambda: Group(f"For {_with_errors()}")],
     economics: Annotated[Economics, Group("Beside the estimates")],
     seed: Annotated[
-        int | None, Option(metavar="N", help="The seed of a chain's starting points.")
+        int | None, Option(metavar="N", help="The seed of starting points and folds.")
     ] = None,
     max_iterations: Annotated[
         int | None, Option(metavar="N", help="The steps that one search may take.")

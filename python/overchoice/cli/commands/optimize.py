@@ -6,20 +6,21 @@ from typing import Annotated
 from typer import Option
 
 from overchoice import optimization
-from overchoice._storage import write_atomic
 from overchoice.cli import console, options
 from overchoice.cli.groups import Group
 from overchoice.cli.options import Json, Plot, check_destination
 from overchoice.cli.pictures import check_plot, draw
 from overchoice.cli.search import Search
 from overchoice.cli.shelf import CatalogSource, ModelFile, Price
-from overchoice.cli.tables import check_table_format, sales_columns, write_table
+from overchoice.cli.tables import (
+    check_assortment_format,
+    write_assortment,
+)
 from overchoice.cli.wording import in_options
 from overchoice.data.log import SALES_ALONE
 from overchoice.decisions.market_share import by_market_share
 from overchoice.errors import InputError
 from overchoice.estimation.quiet import quietly
-from overchoice.optimization import Assortment
 from overchoice.report import plot_revenue_by_size
 
 EXAMPLES = (
@@ -53,8 +54,7 @@ def optimize(
 ) -> None:
     """Find the assortment that earns most, with a proven bound on what any other could."""
     check_destination(output, model, source.catalog)
-    if not _is_json(output):
-        check_table_format(output)
+    check_assortment_format(output)
     check_plot(plot, output, model, source.catalog)
     if plot and not by_size:
         raise InputError("--plot shows the best revenue at each size, so it needs --by-size")
@@ -73,7 +73,7 @@ def optimize(
             with quietly():
                 shares = by_market_share(prices=prices, **shelf.made_from, **keywords)
     if output is not None:
-        _write(output, best, shelf.product)
+        write_assortment(output, best, shelf.product)
     if json:
         extra = {"by_market_share": shares.to_dict()} if shares else {}
         print(console.json_text(best.to_dict() | (curve.to_dict() if curve else {}) | extra))
@@ -83,15 +83,3 @@ def optimize(
     console.show(in_options(best.summary(max_rows=_ROWS_SHOWN), vars(search.effort)))
     if shares:
         console.show(f"\n{shares.summary()}\n{SALES_ALONE}.")
-
-
-def _is_json(path: str | None) -> bool:
-    return path is not None and path.lower().endswith(".json")
-
-
-def _write(path: str, best: Assortment, product: str) -> None:
-    if _is_json(path):
-        write_atomic(path, console.json_text(best.to_dict()) + "\n")
-        return
-    table = sales_columns(best)
-    write_table(path, {product: table.pop("product")} | table)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -145,7 +145,15 @@ def fit_chain(
         observed=ObservedRange(int(sizes.min()), int(sizes.max())),
         alpha_is_free=alpha is None,
         penalty=penalty,
-        refit=partial(_refitted, Source(visits).held, codes, form, ladder, alpha, peak.parameters),
+        refit=partial(
+            _refitted,
+            cast("ChoiceLog", Source(visits).held),
+            codes,
+            form,
+            ladder,
+            alpha,
+            peak.parameters,
+        ),
         outside=log.outside,
         product_column=log.product_column,
     )

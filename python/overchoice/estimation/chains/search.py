@@ -56,9 +56,7 @@ class Search:
     def rough_peak(
         self, surface: Surface, near: Floats, strength: float, rng: np.random.Generator, gain: float
     ) -> Peak:
-        """One round from a point shaken by `strength`, until a step gains less than `gain` a
-        visit.
-        """
+        """One round from a point shaken by `strength`, until a step gains under `gain` a visit."""
         return self._round(surface, _at(surface, self._shaken(surface, near, strength, rng)), gain)
 
     def _climb(self, surface: Surface, peak: Peak) -> Peak:

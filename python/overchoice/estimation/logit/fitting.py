@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from copy import copy
 from dataclasses import dataclass, replace
@@ -42,6 +42,8 @@ from overchoice.formula.encoding import Encoding
 
 _MAX_ITERATIONS = {"joint": 200, "alternating": 5_000}
 _BLURRED = 1e-9
+# The fit with both γ and the share often has a long flat ridge, which is not worth following.
+_SHARED_ITERATIONS = 30
 # Past this many parameters, errors are given for the terms that are asked for.
 _MOST_ERRORS = {False: 10_000, True: 2_000}
 
@@ -157,6 +159,28 @@ def logit_on(
         estimator, estimate = _searched(prepared, plan, may_pool=shrink is None)
     checks.warn_unless_maximum(estimator.layout, estimate.best, plan.limit, method)
     return _wrapped(model, prepared, plan, estimator, estimate), estimator
+
+
+def logits_on(
+    prepared: Prepared,
+    kinds: Iterable[tuple[str, bool]],
+    *,
+    threads: int,
+    ridge: float,
+    shrink: bool | None,
+) -> list[LogitFit]:
+    """Several logits, each a model and whether it has a share, from one start and prior."""
+    estimator = logit_on(prepared, "mnl", threads=threads, ridge=ridge, shrink=shrink)[1]
+    estimator.limit, fits = _SHARED_ITERATIONS, []
+    with serial_blas():
+        for model, never_buy in kinds:
+            free = Free(free_parameters(model, never_buy=never_buy))
+            plan = _Plan(
+                free, ridge, "joint", estimator.limit, threads, estimator.encoding.pooled, True
+            )
+            best = estimator.joint(free, thorough=False) if free.bounded else estimator.mnl
+            fits.append(_wrapped(model, prepared, plan, estimator, Estimate(best, [], best.value)))
+    return fits
 
 
 def _errors(prepared: Prepared, estimator: Estimator, best: Maximum, positions: Ints) -> Sandwich:

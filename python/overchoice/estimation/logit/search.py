@@ -94,7 +94,7 @@ class Estimator:
             faint = layout.vector(1e-6 * bought * units.scales**2)
             self.sample = replace(self.sample, ridge=self.sample.ridge + faint)
         assert units is not None
-        self.units = units
+        self.units, self._peaks = units, dict[Free, Maximum]()
         self.start = self._first_point()
         if objective.prior is not None:
             self.start = self._learn(self.start, Free())
@@ -240,12 +240,23 @@ class Estimator:
             starts.append(start)
         return starts
 
-    def joint(self, free: Free) -> Maximum:
-        """The best of several searches, and never worse than a model that this one contains."""
-        starts = self._starts(self._rough_mnl.parameters, free)
-        if len(free.bounded) > 1:
+    def joint(self, free: Free, *, thorough: bool = True) -> Maximum:
+        """The best of several searches, and never worse than a model that this one contains.
+
+        Unless `thorough`, a search for both γ and the share starts only from the better of those.
+        """
+        if free not in self._peaks:
+            self._peaks[free] = self._joint(free, thorough)
+        return self._peaks[free]
+
+    def _joint(self, free: Free, thorough: bool) -> Maximum:
+        is_nested = len(free.bounded) == 1
+        starts = self._starts(self._rough_mnl.parameters, free) if thorough or is_nested else []
+        if not is_nested:
             nested = [self.joint(Free((parameter,))) for parameter in free.bounded]
-            starts += [peak.parameters for peak in nested]
+            starts += [
+                peak.parameters for peak in (nested if thorough else [self._highest(nested)])
+            ]
             return self._above(
                 self._finish(free, self._search(free, starts)), self._highest(nested)
             )

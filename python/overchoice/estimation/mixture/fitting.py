@@ -29,9 +29,10 @@ DEFAULT_CLASSES = 3
 DEFAULT_STARTS = 10
 MAX_CLASSES = 100
 _ITERATIONS = 5_000
-# Every start is taken far enough to rank it, and only the best goes on.
-_ROUGH, _FINE = 2e-2, 1e-9
-_SPREAD = 0.8
+# Each heat climbs until a step gains so little, and keeps this share of the starts.
+_HEATS, _FINE = ((3.0, 0.3), (2e-2, 0.0)), 1e-9
+_SPREAD = 1.5
+_IDLE = (0.02, 0.02, 0.6)
 # A log with more offers than this tries its starts on a sample of about so many.
 _SAMPLE_OFFERS = 200_000
 
@@ -117,6 +118,7 @@ def fit_mixture(
         )
         if parts.place.is_remote:
             errors_payload(errors, len(named))  # While the cluster is still there to compute them.
+    is_near = not parts.place.is_remote
     return MixtureFit(
         name="mixture",
         formula=base.formula,
@@ -135,7 +137,10 @@ def fit_mixture(
         free=(overload is None, never_buy),
         customer=customer,
         penalty=landscape.penalty,
-        parts=parts if customer and not parts.place.is_remote else None,
+        parts=parts if customer and is_near else None,
+        refit=partial(_refitted, parts, landscape, found, threads)
+        if is_near and not estimator.tally.is_split
+        else None,
     )
 
 
@@ -159,15 +164,26 @@ def _best_peak(
             return tuple(x / share for x in summed(sample, threads, classes))
 
     points = [
-        landscape.start(logits[k % len(logits)], _SPREAD, random)
+        landscape.start(logits[k % len(logits)], _SPREAD, random, _IDLE[k % 3])
         for k in range(starts if landscape.count > 1 else len(logits))
     ]
-    peaks = [landscape.climb(scouted, point, _ROUGH / min(share, 1), limit) for point in points]
-    best = landscape.climb(whole, max(peaks, key=attrgetter("height")).classes, _FINE, limit)
+    for gain, kept in _HEATS:
+        peaks = [landscape.climb(scouted, point, gain / min(share, 1), limit) for point in points]
+        peaks.sort(key=attrgetter("height"), reverse=True)
+        points = [peak.classes for peak in peaks[: max(1, round(kept * starts))]]
+    best = landscape.climb(whole, points[0], _FINE, limit)
     nested = landscape.start(logits[-1], 0.0, random)
     if whole(nested)[0] - landscape.cost(nested)[0] > best.height - 10 * landscape.geometry.unit:
         return max(best, landscape.climb(whole, nested, _FINE, limit), key=attrgetter("height"))
     return best
+
+
+def _refitted(
+    parts: Parts[Part], landscape: Landscape, fitted: Classes, threads: int, seed: int
+) -> Classes:
+    drawn = parts.cache(partial(Part.resampled, seed=seed))
+    with serial_blas():
+        return landscape.climb(partial(summed, drawn, threads), fitted, 1e-3, 200).classes
 
 
 def _sample(part: Part, share: float) -> Part:

@@ -56,9 +56,7 @@ def unflattened(vector: Floats, count: int) -> Classes:
 
 @dataclass(frozen=True)
 class Part:
-    """Assortments, with a count for each *cell*: each offer's purchase, then each set's
-    no-purchase.
-    """
+    """Assortments, with a count for each *cell*: the offers' purchases, then the no-purchases."""
 
     offsets: Ints
     dense: list[Floats | None]
@@ -88,10 +86,10 @@ class Part:
             survey[owners] = log.sampling_weights
         part = cls(
             sets.offsets,
-            [column and column.floats() for column in features.dense],
+            [None if column is None else column.floats() for column in features.dense],
             features.sparse,
             features.sparse_width,
-            features.offset and features.offset.floats(),
+            None if features.offset is None else features.offset.floats(),
             design.can_leave,
             sets.forced,
             np.bincount(cells, log.counts(), sets.n_offers + sets.n_visits).astype(np.float64),
@@ -123,9 +121,7 @@ class Part:
     def _rearranged(
         self, offsets: Ints, rows: Callable[..., Any], sets: Callable[..., Any]
     ) -> Part:
-        """`rows` and `sets` take a function that picks one array of a part, and give the new
-        array.
-        """
+        """`rows` and `sets` make each new array, given a function that picks it from a part."""
 
         def each(move: Callable[..., Any], pick: Callable[[Part], Any]) -> Any:
             return None if pick(self) is None else move(pick)
@@ -201,6 +197,16 @@ class Part:
         if self.customers is not None:
             return self.survey[self.customer_starts]
         return self.counts * np.append(np.repeat(self.survey, np.diff(self.offsets)), self.survey)
+
+    def resampled(self, seed: int) -> Part:
+        """A Bayesian bootstrap of its customers, or of its choices."""
+        random = np.random.default_rng(
+            [seed, self.n_offers, int(self.counts[:99] @ np.arange(len(self.counts[:99])))]
+        )
+        if self.customers is None:
+            return replace(self, counts=random.gamma(self.counts))
+        sets = np.diff(self.customer_starts, append=len(self.survey))
+        return replace(self, survey=self.survey * random.exponential(size=len(sets)).repeat(sets))
 
     def squared(self) -> Part:
         return replace(self, survey=self.survey**2)

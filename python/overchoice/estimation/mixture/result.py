@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -25,6 +25,7 @@ from overchoice.estimation.result import Context, Fit, ends
 from overchoice.estimation.saved_errors import Errors
 from overchoice.formula.encoding import Encoding
 from overchoice.models import GeneralizedMNL, Mixture, ObservedRange
+from overchoice.models.base import ChoiceModel
 
 if TYPE_CHECKING:
     import polars as pl
@@ -112,10 +113,11 @@ class MixtureFit(Fit):
         customer: str | None,
         penalty: float,
         parts: Parts[Part] | None = None,
+        refit: Callable[[int], Classes] | None = None,
         **common: Any,
     ) -> None:
         """`free` says whether the overloads, and the never-buy share, were fitted."""
-        self.customer, self.penalty = customer, penalty
+        self.customer, self.penalty, self._refit = customer, penalty, refit
         self._base, self._classes, self._free, self._parts = base, classes, free, parts
         named = named_positions(base._encoding, self.n_classes, overload=free[0], never_buy=free[1])
         self._positions = np.array([*named.values()])
@@ -227,6 +229,23 @@ class MixtureFit(Fit):
         )
         pairs = zip(models, groups, strict=True)
         return [Mixture(own, classes.shares[:-1], observed=observed) for own, classes in pairs]
+
+    def _draws(
+        self,
+        count: int,
+        random: np.random.Generator,
+        cluster: Any,
+        catalog: object,
+        context: Context,
+    ) -> Sequence[ChoiceModel]:
+        """Refits to bootstraps where the log allows, since the estimates are far from normal."""
+        if self._refit is None or not (
+            cluster is None or (isinstance(cluster, str) and cluster == self.customer)
+        ):
+            return super()._draws(count, random, cluster, catalog, context)
+        return self._mixtures(
+            [*map(self._refit, random.integers(2**63, size=count).tolist())], catalog, context
+        )
 
     def _models(self, values: Floats, catalog: object, context: Context) -> list[Mixture]:
         vectors = np.tile(flattened(*self._classes), (len(values), 1))

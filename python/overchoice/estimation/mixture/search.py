@@ -14,7 +14,6 @@ from scipy import optimize, sparse
 from overchoice._arrays import Floats
 from overchoice._progress import announce_step
 from overchoice.data.partitioned.backends import Parts
-from overchoice.errors import InputError
 from overchoice.estimation.logit.penalties import column_means, column_scales
 from overchoice.estimation.logit.search import Estimator
 from overchoice.estimation.logit.wide_search import is_wide
@@ -32,13 +31,16 @@ class Geometry:
 
     information: Any
     """Of the coefficients: a matrix or, where they are many, its diagonal."""
+    squares: Any
+    """Likewise, of a unit penalty. Both are for the columns that `basis` makes."""
+    basis: Any
     distance: Any
-    """Times a change in the coefficients, it gives the changes in utility that a penalty
-    squares.
-    """
+    """From a change in the coefficients to the changes in utility that a penalty squares."""
     center: Floats
     precision: Floats
     """With `center`, the MNL's own penalty as a quadratic, for the classes' mean."""
+    level: Floats
+    """Coefficients that add 1 to every utility, or zeros if there are none."""
     purchases: float
     visits: float
     odds: float
@@ -49,26 +51,34 @@ class Geometry:
         encoding, objective, tally = estimator.encoding, estimator.whole, estimator.tally
         at, width = estimator.mnl.parameters, encoding.width
         parts = objective.parts
-        if estimator.basis is not None:
-            raise InputError(
-                "some of the formula's columns are nearly collinear, as a year and its square are; "
-                "for a mixture, center or scale them"
-            )
         slope, bend = (x[:width] for x in objective.penalty(at)[1:])
         if is_wide(encoding):
             information = objective.sum(at, "outline").curvature[:width, -1] + bend
         else:
             information = -objective.penalized(at).curvature[:width, :width]
-        distance = sparse.diags_array(column_scales(encoding, parts)).tolil()
+        distance: Any = sparse.diags_array(column_scales(encoding, parts)).tolil()
         if encoding.intercept and not encoding.blocks[0].coding:
             # The intercept's row is the change in the mean utility, so that a feature's origin
             # does not matter.
             distance[0, : encoding.dense_width] = column_means(parts)[: encoding.dense_width]
+        level: Any = estimator.level[:width]
+        basis: Any = sparse.eye_array(width, format="csr")
+        distance, squares = distance.tocsr(), distance.T @ distance
+        if estimator.basis is not None:
+            rest = sparse.eye_array(width - len(estimator.basis))
+            basis, back = (
+                sparse.block_diag([sparse.csr_array(x), rest], "csr")
+                for x in (estimator.basis, np.linalg.inv(estimator.basis))
+            )
+            level, distance = basis @ level, distance @ back
         return cls(
             information,
-            distance.tocsr() if is_wide(encoding) else distance.toarray(),
+            squares.diagonal() if is_wide(encoding) else squares.toarray(),
+            basis,
+            distance if is_wide(encoding) else distance.toarray(),
             at[:width] - slope / np.where(bend > 0, bend, 1),
             bend,
+            level,
             tally.purchase_weight,
             tally.total_weight,
             estimator.odds,
@@ -77,15 +87,12 @@ class Geometry:
 
     def root(self, share: float, penalty: float) -> Any:
         """The inverse square root of this share of the information, with the penalty's."""
-        squares = penalty * (self.distance.T @ self.distance)
-        if self.information.ndim == 1:
-            return sparse.diags_array(
-                (share * self.information + squares.diagonal() + 1e-100) ** -0.5
-            ).tocsr()
-        total = share * self.information + squares
+        total = share * self.information + penalty * self.squares
+        if total.ndim == 1:
+            return self.basis @ sparse.diags_array((total + 1e-100) ** -0.5)
         sizes = np.sqrt(np.diag(total).clip(min=1e-100))
         values, vectors = np.linalg.eigh(total / sizes / sizes[:, None])
-        return vectors / np.sqrt(values.clip(min=1e-10)) / sizes[:, None]
+        return self.basis @ (vectors / np.sqrt(values.clip(min=1e-10)) / sizes[:, None])
 
 
 class Peak(NamedTuple):
@@ -126,15 +133,26 @@ class Landscape:
         apart = self.geometry.distance @ (coefficients - coefficients.mean(axis=0)).T
         return bool(np.abs(apart).max() > _RUNAWAY)
 
-    def start(self, logit: Floats, spread: float, random: np.random.Generator) -> Classes:
-        """Classes about `spread` units of utility from a logit's coefficients, γ and share."""
+    def start(
+        self, logit: Floats, spread: float, random: np.random.Generator, idle: float = 0.02
+    ) -> Classes:
+        """Classes about `spread` units of utility from a logit's coefficients and γ.
+
+        The share `idle` of those who bought nothing starts out as never buying.
+        """
         geometry, width = self.geometry, len(logit) - 2
         noise = self._whitening @ random.normal(size=(width, self.count))
         noise *= spread / np.sqrt(np.square(geometry.distance @ noise).mean())
         noise -= noise.mean(axis=1, keepdims=True)
+        idle *= self.never_buy
         overload = logit[-2] if self.overload is None else self.overload
-        parameters = np.column_stack([logit[:-2] + noise.T, np.full(self.count, overload)])
-        never_buy = max(logit[-1], 0.02 / (1 + geometry.odds)) * self.never_buy
+        parameters = np.column_stack(
+            [
+                logit[:-2] - math.log1p(-idle) * geometry.level + noise.T,
+                np.full(self.count, overload),
+            ]
+        )
+        never_buy = idle / (1 + geometry.odds)
         return Classes(
             parameters, np.append(np.full(self.count, (1 - never_buy) / self.count), never_buy)
         )

@@ -60,11 +60,9 @@ class Bags:
             found.append((at, np.full(len(at), group), totals[at]))
         return cls(part, products, *map(np.concatenate, zip(*found, strict=True)))
 
-    def counts(self, bag: int) -> Floats:
-        """Of each cell, scaled up to the size of the log, so that a prior counts as it would
-        there.
-        """
-        weights = self.weights * HOLDS[bag, self.groups] / HOLDS.mean()
+    def counts(self, bag: int | None) -> Floats:
+        """Of each cell, scaled up to the log's size, so that a prior counts as it would there."""
+        weights = self.weights * (1 if bag is None else HOLDS[bag, self.groups] / HOLDS.mean())
         return np.bincount(self.cells, weights, len(self.part.counts)).astype(np.float64)
 
     def averaged(self, by_bag: Iterable[Floats]) -> tuple[Floats, Floats]:
@@ -77,10 +75,8 @@ class Bags:
             whole += probabilities[self.cells] / BAGS
         return held_out, whole
 
-    def tally(self, bag: int, items: Codes) -> Tally:
-        """For the chains: the buyers from each set, and then the others. `items` is for each
-        offer.
-        """
+    def tally(self, bag: int | None, items: Codes) -> Tally:
+        """For the chains: each set's buyers, and then the others. `items` has one an offer."""
         offsets, sets = self.part.offsets, len(self.part.survey)
         purchases, left = np.split(self.counts(bag), [len(items)])
         owners = np.repeat(np.arange(sets), np.diff(offsets))

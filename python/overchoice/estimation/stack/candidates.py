@@ -20,6 +20,7 @@ from overchoice.estimation.stack.bags import BAGS, Bags
 # A fit to a bag stops once a step adds this little to the log-likelihood.
 _GAIN = 1e-2
 _ITERATIONS = 150
+_MOST_COLUMNS = 5_000
 _OFFERS_FOR_CLASSES, _OFFERS_FOR_MANY_CLASSES = 1_000_000, 20_000
 # Past these, a chain would slow the search of the stack more than it helps the fit.
 _CHAIN_PRODUCTS, _DENSE_PRODUCTS, _CHAIN_SETS = 20, 15, 2_000
@@ -47,18 +48,26 @@ def candidates_for(bags: Bags, geometry: Geometry, *, overload: bool) -> Iterato
     # With few purchases a column, the classes are held closer together.
     support = purchases / len(geometry.center)
     firmness = min(max(1.0, 30 / support), 10.0)
-    if purchases >= 50:
+    width = len(geometry.center)
+    if purchases >= 50 and width <= _MOST_COLUMNS:
         yield Candidate("2 classes" + ", overload" * overload, 2, overload, penalty=0.3 * firmness)
-    if purchases >= 150 and support >= 5 and part.n_offers <= _OFFERS_FOR_CLASSES:
-        count = 4 if support < 30 or part.n_offers > _OFFERS_FOR_MANY_CLASSES else 8
-        yield Candidate(f"{count} classes", count, penalty=0.1 * firmness)
+    if (
+        purchases >= 150
+        and support >= 5
+        and width <= _MOST_COLUMNS / 4
+        and part.n_offers <= _OFFERS_FOR_CLASSES
+    ):
+        if support < 30 or bags.products is None or part.n_offers > _OFFERS_FOR_MANY_CLASSES:
+            yield Candidate("4 classes", 4, penalty=0.1 * firmness)
+        else:  # Enough, and far enough apart, to stand for customers with lists of preference.
+            yield Candidate("12 classes", 12, penalty=0.02, spread=2.5)
     if bags.products is None or not part.can_leave:
         return
     n, sets = len(np.unique(bags.products)), len(part.survey)
     if 3 <= n <= _CHAIN_PRODUCTS and 1 < sets <= _CHAIN_SETS and purchases >= 15 * n:
-        scarcity = max(1.0, 10 * n**2 / purchases)
+        scarcity = max(1.0, 4 * n**2 / purchases)
         if n <= _DENSE_PRODUCTS:
-            yield Candidate("chain", penalty=scarcity)
+            yield Candidate("chain", penalty=0.3 * scarcity**2)
         yield Candidate(
             "rank-2 chain" + ", overload" * overload, 0, overload, penalty=3 * scarcity, rank=2
         )
@@ -79,14 +88,17 @@ class Fitter:
         fit = self._classes if candidate.classes else self._chain
         fits = []
 
-        def probabilities(bag: int) -> Floats:
+        def probabilities(bag: int | None) -> Floats:
             found, cells = fit(candidate, bag)
             fits.append(found)
             return cells
 
-        return fits, *self.bags.averaged(map(probabilities, range(BAGS)))
+        held_out, whole = self.bags.averaged(map(probabilities, range(BAGS)))
+        if candidate.classes == 1:  # It has one peak, so the whole log's fit is better than a mean.
+            whole = probabilities(None)[self.bags.cells]
+        return fits, held_out, whole
 
-    def _classes(self, candidate: Candidate, bag: int) -> tuple[Classes, Floats]:
+    def _classes(self, candidate: Candidate, bag: int | None) -> tuple[Classes, Floats]:
         part, counts = self.bags.part, self.bags.counts(bag)
         overload, never_buy = (
             None if candidate.overload else 0.0,
@@ -95,7 +107,11 @@ class Fitter:
         landscape = Landscape(
             self.geometry, candidate.classes, overload, never_buy, candidate.penalty
         )
-        start = landscape.start(self.logits[candidate.overload], candidate.spread, self.random)
+        # Classes that nearly never buy can stand in for the share, and then have no other use.
+        idle = self.random.uniform(0.4, 0.9) if candidate.classes > 2 else 0.02
+        start = landscape.start(
+            self.logits[candidate.overload], candidate.spread, self.random, idle
+        )
         gain = _GAIN if candidate.classes > 1 else _GAIN / 100
         found = landscape.climb(
             lambda classes: part.kernel.sum(*classes, counts, self.threads),
@@ -106,15 +122,15 @@ class Fitter:
         return found.classes, part.detail(found.classes, self.threads)
 
     @cached_property
-    def items(self) -> tuple[Ints, Ints, Codes]:
+    def items(self) -> tuple[Codes, Ints, Codes]:
         """The products on offer, an offer of each, and each offer's position among them."""
         assert self.bags.products is not None
         products, offers, items = np.unique(
             self.bags.products, return_index=True, return_inverse=True
         )
-        return products, offers, items.astype(np.int32)
+        return products, offers.astype(np.int64), items.astype(np.int32)
 
-    def _chain(self, candidate: Candidate, bag: int) -> tuple[Floats, Floats]:
+    def _chain(self, candidate: Candidate, bag: int | None) -> tuple[Floats, Floats]:
         _, offers, items = self.items
         tally, logit = self.bags.tally(bag, items), self.logits[candidate.overload]
         form = free_form(tally, candidate.rank, self.threads)

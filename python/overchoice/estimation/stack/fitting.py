@@ -72,7 +72,7 @@ def fit_stack(
             weight,
             without_chains,
             score,
-            own if weight or without_chains else [],
+            own if weight or without_chains or c.classes == 1 else [],
             c.rank,
             not c.classes,
         )
@@ -95,7 +95,7 @@ def fit_stack(
         iterations=base.iterations,
         n_visits=base.n_visits,
         total_weight=base.total_weight,
-        n_parameters=round(weights @ sizes),
+        n_parameters=round(float(weights @ sizes)),
         product_column=base.product_column,
         outside=base.outside,
         base=base,
@@ -131,4 +131,4 @@ def stacking_weights(probabilities: Floats, counts: Floats) -> Floats:
         options=options,
     ).x
     weights[weights < _LEAST_WEIGHT] = 0
-    return weights / weights.sum()
+    return weights / float(weights.sum())

@@ -35,7 +35,7 @@ from overchoice.models.limits import MAX_RANK
 
 # A draw's weights are Dirichlet with this many times the stack's as its parameters. So few make the
 # draws differ between members almost as much as the members do, which is the doubt between models.
-_CONCENTRATION = 2.0
+_CONCENTRATION = 1.5
 
 
 @dataclass(frozen=True)
@@ -45,16 +45,15 @@ class Member:
     weight_without_chains: float
     held_out: float
     fits: list[Any]
-    """For each bag, its `Classes` or a chain's parameters. Empty if it has no weight."""
+    """For each bag, its `Classes` or a chain's parameters; none if it has no weight. A logit always
+    has them, and then its fit to the whole log."""
     rank: int | None
     is_chain: bool
 
-    @cached_property
+    @property
     def bagged(self) -> list[Any]:
-        """Parts of equal share whose average is the member. A logit's fits average as they are."""
-        if self.is_chain or len(self.fits[0].parameters) > 1:
-            return self.fits
-        return [Classes(*(np.mean(field, axis=0) for field in zip(*self.fits, strict=True)))]
+        """Parts of equal share whose average is the member."""
+        return self.fits[BAGS:] or self.fits
 
     @property
     def has_overload(self) -> bool:
@@ -69,7 +68,9 @@ class StackFit(Fit):
         customer: The column whose visits were kept in one fold, or None.
     """
 
-    _draws_freedom = BAGS - 1
+    # A fit to four groups of seven varies about the whole log's by three quarters of that one's
+    # variance.
+    _draws_freedom, _draws_shortfall = BAGS - 1, 0.75
 
     def __init__(
         self,
@@ -172,7 +173,10 @@ class StackFit(Fit):
             plain.products if self._chain_products.labels else (), plain.weights, whole=True
         )
         groups = [
-            fit for m, _ in used if not m.is_chain for fit in (m.bagged if bagged else m.fits)
+            fit
+            for m, _ in used
+            if not m.is_chain
+            for fit in (m.bagged if bagged else m.fits[:BAGS])
         ]
         with quietly():
             classes = iter(class_models(self._base, groups, catalog, context) if groups else ())
@@ -182,7 +186,7 @@ class StackFit(Fit):
                 free_chain(fit, member.rank, order, products=products)
                 if member.is_chain
                 else Mixture(next(classes), fit.shares[:-1])
-                for fit in (member.bagged if bagged else member.fits)
+                for fit in (member.bagged if bagged else member.fits[:BAGS])
             ]
             for member, _ in used
         ]
@@ -213,6 +217,13 @@ class StackFit(Fit):
             Mixture([own[(first + k) % BAGS] for own in models], drawn, observed=observed)
             for k, drawn in enumerate(random.dirichlet(_CONCENTRATION * weights, count))
         ]
+
+    def _plainest(self, catalog: object, context: Context) -> ChoiceModel:
+        logits = [m for m in self._members if not m.is_chain and len(m.fits) > BAGS]
+        (classes,) = max(logits, key=lambda member: member.held_out).bagged
+        return Mixture(
+            class_models(self._base, [classes], catalog, context)[0], classes.shares[:-1]
+        )
 
     def _details(self) -> list[tuple[str, str]]:
         unit = "visit" if self.customer is None else self.customer
@@ -282,8 +293,8 @@ def _member(saved: Payload, width: int, n: int) -> Member:
     rank = (
         None if saved["rank"] is None else whole_number(saved["rank"], "rank", low=1, high=MAX_RANK)
     )
-    if len(saved["fits"]) != (BAGS if weight or spare else 0):
-        raise InputError(f"a member with weight must have {BAGS} fits, and any other none")
+    if len(saved["fits"]) not in (BAGS, BAGS + 1) and (saved["fits"] or weight or spare):
+        raise InputError(f"a member with weight must have {BAGS} fits")
     fits: list[Any] = []
     for fit in saved["fits"]:
         if saved["is_chain"]:
