@@ -1,7 +1,7 @@
-"""Fit latent classes to the electricity data with lcl-choice: `python latent_peer.py CSV CLASSES`.
+"""Fit latent classes to the electricity data with lcl-choice: `latent_peer.py CSV CLASSES BEST`.
 
-Like logit_peers.py, it runs in an interpreter of its own. It prints the seconds and the
-log-likelihood of the fewest starts, up to ten, that reach the value given as a third argument.
+Like logit_peers.py, it runs in an interpreter of its own. It prints the seconds of ten starts, cold
+and compiled, and those of the fewest starts that reach the log-likelihood BEST.
 """
 
 from __future__ import annotations
@@ -34,22 +34,13 @@ def main(path: str, classes: str, wanted: str) -> None:
             found = lcl.fit(table, spec, options=options)
         return time.perf_counter() - started, float(found.loglik(table))
 
-    cold = fit(1)  # It compiles in this one.
+    cold = fit(10)[0]  # It compiles in this one.
     for starts in (1, 2, 3, 5, 10):
         seconds, value = fit(starts)
         if value > float(wanted) - 0.01:
             break
-    print(
-        json.dumps(
-            {
-                "cold": cold[0],
-                "starts": starts,
-                "seconds": seconds,
-                "value": value,
-                "ten": fit(10)[0],
-            }
-        )
-    )
+    found = {"cold": cold, "ten": fit(10)[0], "starts": starts, "seconds": seconds, "value": value}
+    print(json.dumps(found))
 
 
 if __name__ == "__main__":

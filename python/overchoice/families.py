@@ -32,10 +32,11 @@ _NEVER_BUY = FitOption(
 _PENALTY = FitOption("penalty", float, "Shrink toward the simpler model.")
 _STARTS = FitOption("starts", int, "The starting points to try.")
 _RIDGE = FitOption("ridge", float, "Pull all coefficients toward zero.")
+_OVERLOAD = FitOption("overload", float, "Hold each class's overload here; 0 allows none.")
 _CUSTOMER = FitOption("customer", str, "The column of customers, who each keep one class or fold.")
 _MIXTURE_OPTIONS = (
     FitOption("classes", int, "The number of classes; 3 by default."),
-    FitOption("overload", float, "Hold each class's overload here; 0 is the latent-class MNL."),
+    _OVERLOAD,
 )
 _LOGIT_OPTIONS = (
     _SHRINK,
@@ -159,7 +160,7 @@ BUILT_IN = (
         title="Stack of models",
         short_title="Stack",
         fit=_fit_stack,
-        options=(_CUSTOMER, _RIDGE, _SHRINK, _MISSING),
+        options=(_CUSTOMER, _OVERLOAD, _RIDGE, _SHRINK, _MISSING),
         result=StackFit,
     ),
 )

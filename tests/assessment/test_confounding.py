@@ -7,7 +7,10 @@ import polars as pl
 import pytest
 
 import overchoice as oc
+from overchoice.assessment.showings import Showings
+from overchoice.assessment.traits import Traits
 from tests.assessment import shops
+from tests.assessment.truths import is_overload
 
 JAMS = {"jams": [6, 24], "stopped": [104, 145], "bought": [31, 4]}  # Iyengar and Lepper, 2000
 
@@ -24,15 +27,15 @@ def beside(log, **columns):
 @pytest.mark.slow
 @pytest.mark.parametrize("world", [*shops.WITHOUT, *shops.WITH])
 def test_error_rates_over_200_logs(world):
-    verdicts = [oc.diagnose(drawn(world, seed, shops.VISITS)).verdict for seed in range(200)]
-    print(f"{world.__name__}: overload in {(count := verdicts.count('overload'))} of 200")
+    count = sum(is_overload(drawn(world, seed, shops.VISITS)) for seed in range(200))
+    print(f"{world.__name__}: overload in {count} of 200 simulated logs")
     assert count >= 180 if world in shops.WITH else count <= 10
 
 
 @pytest.mark.slow
 def test_ballots_with_shuffled_rates(real_data):
     logs = (shops.ballots(real_data, 2016, np.random.default_rng(seed)) for seed in range(200))
-    count = sum(oc.diagnose(log, formula="BallotPosition").verdict == "overload" for log in logs)
+    count = sum(map(is_overload, logs))
     print(f"shuffled ballots: overload in {count} of 200")
     assert count <= 10
 
@@ -135,3 +138,16 @@ def test_the_ballots_whatever_the_formula(real_data, formula):
     assert found.peak_size is None or found.peak_size >= found.by_size.size[0]
     found = oc.diagnose(shops.ballots(real_data, 2013), formula=formula, missing="indicator")
     assert found.verdict != "overload"
+
+
+@pytest.mark.parametrize(
+    "form", ["%d/%m/%Y", "%m/%d/%y %H:%M", "%d.%m.%Y", "%Y-%m-%dT%H:%M:%S", "%s", None]
+)
+def test_dates_are_taken_by_day_however_they_are_written(form):
+    table = drawn(shops.season).to_frame()
+    times = table["date"].str.to_datetime() + pl.Series(table["visit"] * 20_000).cast(
+        pl.Duration("ms")
+    )
+    log = oc.read_log(table.with_columns(date=times if form is None else times.dt.strftime(form)))
+    (trait,) = Traits.of(Showings.of(log, None, randomized=False), [], search=True).varying
+    assert trait.values.to_list() == table["date"].gather(log.offsets[:-1]).str.to_date().to_list()

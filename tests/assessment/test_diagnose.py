@@ -9,25 +9,22 @@ from scipy.stats import binomtest
 
 import overchoice as oc
 from overchoice.assessment import diagnose
-from tests.assessment.truths import NULLS, draw_sets, logit, simulate, to_log
-
-
-def overloads(truth, seeds, visits=10_000):
-    cases = (simulate(truth, seed, visits) for seed in seeds)
-    return sum(diagnose(log, formula=formula).verdict == "overload" for log, formula in cases)
+from tests.assessment.truths import NULLS, draw_sets, is_overload, logit, simulate, to_log
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("truth", [*NULLS, "gmnl"])
 def test_error_rates_over_200_logs(truth):
-    count = overloads(truth, range(200))
+    count = sum(is_overload(*simulate(truth, seed)) for seed in range(200))
     print(f"{truth}: overload in {count} of 200 simulated logs")
     assert count >= 180 if truth == "gmnl" else count <= 10
 
 
 @pytest.mark.parametrize("truth", [*NULLS, "gmnl"])
 def test_the_verdict_on_one_log(truth):
-    assert overloads(truth, [20], visits=4000) == (truth == "gmnl")
+    log, formula = simulate(truth, 20, 4000)
+    found = diagnose(log, formula=formula)
+    assert (found.verdict == "overload") == is_overload(log, formula) == (truth == "gmnl")
 
 
 def gmnl_log(overload, largest, visits=4000, never_buy=0.0):
@@ -81,18 +78,15 @@ def test_never_buyers_are_named_as_the_look_alike():
 
 
 def test_a_peak_beyond_the_log_is_inconclusive():
-    log = gmnl_log(0.1, 8)
-    found = diagnose(exact_log(log, 0.1, 300_000), randomized=True)
+    sizes = np.arange(1, 9)
+    table = {
+        "n": sizes,
+        "came": [10**6] * 8,
+        "sold": np.rint(10**6 * logit(sizes[:, None], 0.1).ravel()),
+    }
+    found = diagnose(oc.read_log(table, size="n", weight="came", count="sold"), randomized=True)
     assert (found.verdict, found.share_past_peak) == ("inconclusive", 0)
     assert "Show larger sets" in found.reasons[-1]
-
-
-def exact_log(log, overload, visits_a_size):
-    """The first 400 visits of a `gmnl_log`, reweighted so that each size buys at its true rate."""
-    log = log.take(np.arange(400))
-    rates, kinds = logit(log.sizes[:, None], overload).ravel(), 2 * log.sizes + (log.choices >= 0)
-    weights = np.where(log.choices >= 0, rates, 1 - rates) / np.bincount(kinds)[kinds]
-    return replace(log, weights=visits_a_size * weights)
 
 
 def test_a_fall_that_size_contradicts_is_not_overload():

@@ -4,6 +4,9 @@ import numpy as np
 import polars as pl
 
 import overchoice as oc
+from overchoice.assessment.showings import Showings
+from overchoice.assessment.verdict import observed_fall
+from overchoice.estimation.quiet import quietly
 
 NULLS = ("mnl", "never_buyers", "mixture")
 LAYOUTS = ("any_size", "small", "large", "coin_flips")
@@ -69,3 +72,10 @@ def simulate(truth, seed, visits=10_000):
     if not with_features:
         return to_log(rng, masks, probabilities), None
     return to_log(rng, masks, probabilities, x=features[0], y=features[1]), "x + y"
+
+
+def is_overload(log, formula=None):
+    """The verdict without the four fits that describe it, which take most of the time."""
+    showings = Showings.of(log, None, randomized=False)
+    with quietly():
+        return observed_fall(log, showings, [], {"formula": formula}, randomized=False).is_overload

@@ -63,7 +63,7 @@ def test_the_plan(advice):
 
 def test_the_lift_is_welchs_in_every_shape_of_log():
     table = trial(["abcd", "ab"], 500, 0)
-    paid = table.group_by("visit").agg(pl.col("price") @ pl.col("chosen")).sort("visit")["price"]
+    paid = table.group_by("visit").agg(pl.col("price").dot("chosen")).sort("visit")["price"]
     test = ttest_ind(paid[500:], paid[:500], equal_var=False)
     sales = table.group_by("arm", "product", "price").agg(sold=pl.sum("chosen"), came=pl.len())
     counts = oc.read_log(sales, visit="arm", count="sold", weight="came")

@@ -5,6 +5,7 @@ import pytest
 
 import overchoice as oc
 from tests.assessment import shops
+from tests.assessment.truths import logit, to_log
 from tests.optimization.instances import all_masks
 
 TRUTH = oc.GeneralizedMNL([0.5, 0.4, 0.3, 0.3, 0.6], products=list("abcde"))
@@ -110,3 +111,32 @@ def test_advice_that_rests_on_overload_says_so_in_its_headline():
     fit = oc.fit(log, "gmnl")
     assert "only an experiment can prove" in oc.recommend(log, fit=fit).headline
     assert oc.recommend(log, fit=fit, randomized=True).headline.endswith("of the 20 products.")
+
+
+def small_shop(**column):
+    """Five products, with more shown to the reluctant, whom the column tells from the keen."""
+    rng, ((name, labels),) = np.random.default_rng(0), column.items()
+    reluctant = rng.integers(2, size=3000)
+    masks = rng.permuted(
+        np.arange(5) < rng.integers(1, 4, (3000, 1)) + 2 * reluctant[:, None], axis=1
+    )
+    chances = logit(masks * np.where(reluctant, 0.05, 1)[:, None])
+    return to_log(rng, masks, chances, **{name: np.array(labels)[reluctant, None]})
+
+
+@pytest.mark.parametrize("labels", [["keen", "cool"], [True, False], ["2025-01-01", "2025-06-01"]])
+def test_a_context_picks_from_the_mix_of_visits(labels, no_charts):
+    report = oc.make_report(small_shop(kind=labels), context={"Kind": labels[1]})
+    assert report.diagnosis.confounders == ("kind",)
+    assert report.recommendation.revenue.value == pytest.approx(0.2, abs=0.03)
+
+
+def test_where_a_store_fixes_the_set_no_overload_is_assumed():
+    rng = np.random.default_rng(0)
+    store = rng.integers(8, size=2000)
+    masks = shops.sets_of(rng, np.array([2, 4, 6, 9, 12, 15, 18, 20]))[store]
+    buying = np.array([0.5, 0.8, 0.4, 0.7, 0.3, 0.6, 0.2, 0.3])[store]
+    with pytest.warns(oc.DataWarning, match="goes with 'store'"):
+        found = oc.recommend(shops.shop(rng, masks, 1, buying=buying, store=store))
+    assert (found.fit.has_overload, found.rests_on_overload) == (False, False)
+    assert found.revenue.high - found.revenue.low > 0.15

@@ -90,3 +90,16 @@ def test_a_pickled_fit_keeps_an_attribute_of_the_users():
     fit = opened(RELEASES[0] / "mnl_fit.pickle")
     fit.store = "north"
     assert pickle.loads(pickle.dumps(fit)).store == "north"
+
+
+@pytest.mark.parametrize("name", ["gmnl_fit", "uncentered_fit", "chain_fit", "feature_chain_fit"])
+def test_a_saved_fit_that_cannot_draw_still_makes_a_report(name):
+    fit = opened(RELEASES[0] / f"{name}.json")
+    report = oc.make_report(record.log(), fit=fit, catalog=record.CATALOG, prices="price")
+    best, revenue = (
+        oc.optimize(fit.model(record.CATALOG), record.CATALOG["price"]),
+        report.recommendation.revenue,
+    )
+    assert report.assortment.products == best.products
+    assert 0.8 * best.revenue < revenue.low < best.revenue < revenue.high < 1.2 * best.revenue
+    assert any("cannot say how sure" in warning for warning in report.warnings)

@@ -63,6 +63,8 @@ class Finding:
     traits: list[Trait]
     """Those that go with both the size and the purchase rate, or were asked for."""
     confounders: list[Trait]
+    tied: list[Trait]
+    """Those that all but fix the size, so that no model can tell their effect from its."""
 
     @property
     def is_overload(self) -> bool:
@@ -99,7 +101,7 @@ def find_fall(
         for k, t in enumerate(traits.varying)
         if k < within or t.name in names or t.moves_demand(showings)
     ]
-    return Finding(raw, adjusted, used, confounders)
+    return Finding(raw, adjusted, used, confounders, [*traits.inseparable, *traits.fixing])
 
 
 def size_slope(showings: Showings) -> Slope:

@@ -10,14 +10,17 @@ import numpy as np
 import polars as pl
 
 from overchoice._arrays import Floats, Ints
+from overchoice._labels import plain
 from overchoice._messages import say
 from overchoice.assessment.showings import Showings
 from overchoice.data.columns import column_key, find_column
+from overchoice.data.days import days_of
 from overchoice.data.log import ChoiceLog
 from overchoice.errors import InputError
 
-_TIME = re.compile(r"date|day|week|month|season|time|period|year")
-_ISO_DAY = r"^\d{4}-\d\d-\d\d"
+_TIME = re.compile(r"date|day|week|month|season|time|period|year|when|stamp|(^|_)(ts|dt|at)$")
+# Unix time from 2001 to 2096, in seconds.
+_EPOCH_RANGE = 1e9, 4e9
 _PROBED_ROWS = 2_000
 # A column with fewer sets to a value than this is an id, or is binned.
 _SETS_A_GROUP = 8
@@ -30,17 +33,38 @@ _RELATED = 0.01
 @dataclass(frozen=True)
 class Trait:
     name: str
+    raw: pl.Series
+    """One a set, as the log has it."""
     values: pl.Series
-    """One a set."""
+    """The same as numbers, days or text."""
     groups: Ints
     is_ordered: bool
     is_binned: bool
+
+    def binned(self, count: int) -> Trait:
+        return replace(self, groups=_bins(self.groups, count), is_binned=True)
+
+    def group_of(self, value: object) -> int:
+        """Of the set whose value is that one, or for numbers and dates the nearest."""
+        given = _comparable(pl.Series(self.name, [plain(value)]))
+        given = given.cast(
+            pl.Float64 if self.values.dtype.is_numeric() else self.values.dtype, strict=False
+        )
+        if self.is_ordered:
+            at = (self.values.to_physical() - given.to_physical()).abs().arg_min()
+        else:
+            at = self.values.index_of(given[0])
+        if at is None:
+            raise InputError(
+                say("`context` sets {!r} to {!r}, which the log does not have", self.name, value)
+            )
+        return int(self.groups[at])
 
     def coarse(self, weights: Floats, most: int) -> tuple[Ints, list[str]]:
         """At most so many groups, with their labels: ranges, or the largest and the rest."""
         groups = self.groups
         if groups.max() >= most and self.is_ordered:
-            groups = _bins(groups.astype(np.float64), most)
+            groups = _bins(groups, most)
         elif groups.max() >= most:
             groups = np.argsort(np.argsort(-np.bincount(groups, weights), kind="stable"))[
                 groups
@@ -91,11 +115,12 @@ class Traits:
                 raise InputError(
                     say("`within` needs columns with one value a visit, and {!r} varies", name)
                 )
-            found.varying.append(_trait(name, values, may_skip=False))  # type: ignore[arg-type]
+            found.varying.append(_trait(values)[0])
         for name in _candidates(sets) if search and sets.table is not None else ():
-            values = None if name in names else _by_set(sets, name)
-            if values is not None and (trait := _trait(name, values, may_skip=True)) is not None:
-                found._add(trait, showings)
+            if name not in names and (values := _by_set(sets, name)) is not None:
+                trait, is_id = _trait(values)
+                if not is_id:
+                    found._add(trait, showings)
         return found
 
     def _add(self, trait: Trait, showings: Showings) -> None:
@@ -104,14 +129,15 @@ class Traits:
         explained, p_value = _explained(sizes.astype(np.float64), groups)
         if p_value > _RELATED or _follows_outcome(showings, trait.groups):
             return
-        if len(np.unique(sizes * (groups.max() + 1) + groups)) == len(np.unique(sizes)):
-            return  # It follows from the size.
+        if _is_function(groups, of=sizes):
+            # Unless it names the set, as a store does where no two have the same size.
+            units, is_size = showings.units, np.array_equal(trait.values, showings.sizes)
+            if is_size or units is None or not _is_function(units[live], of=groups):
+                return
         if explained < _FIXES_SIZE:
             self.varying.append(trait)
-        elif _is_time(trait.name, trait.values) and trait.is_ordered:
-            periods = replace(
-                trait, groups=_bins(trait.groups.astype(np.float64), _TIME_BINS), is_binned=True
-            )
+        elif _is_time(trait.values) and trait.is_ordered:
+            periods = trait.binned(_TIME_BINS)
             is_free = _explained(sizes.astype(np.float64), periods.groups[live])[0] < _FIXES_SIZE
             (self.varying if is_free else self.inseparable).append(periods)
             self.fixing.extend([trait] * (is_free and not trait.is_binned))
@@ -132,7 +158,7 @@ def _candidates(sets: ChoiceLog) -> Iterator[str]:
         is_id = column.name == sets.visit_column or column.equals(
             table[sets.visit_column], check_names=False
         )
-        is_own_time = column.name == sets.visit_column and _is_time(column.name, column)
+        is_own_time = column.name == sets.visit_column and _is_time(column)
         if column.name not in roles and (is_own_time or not is_id):
             yield column.name
 
@@ -149,49 +175,52 @@ def _by_set(sets: ChoiceLog, name: str) -> pl.Series | None:
         beside = column.gather(np.repeat(firsts[: len(bounds) - 1], np.diff(bounds)))
         if column.gather(rows[: bounds[-1]]).ne_missing(beside).any():
             return None
-    values = column.gather(firsts)
-    if values.dtype == pl.String and values.drop_nulls().str.contains(_ISO_DAY).all():
-        return values.str.head(10).str.to_date("%Y-%m-%d", strict=False)
-    if values.dtype == pl.Datetime:
-        return values.dt.date()
-    if values.dtype.is_float():
-        return values.fill_nan(None)
-    return (
-        values if values.dtype.is_numeric() or values.dtype == pl.Date else values.cast(pl.String)
-    )
+    return column.gather(firsts)
 
 
-def _is_time(name: str, values: pl.Series) -> bool:
-    return values.dtype in (pl.Date, pl.Datetime) or bool(_TIME.search(name.lower()))
+def _comparable(raw: pl.Series) -> pl.Series:
+    if (days := days_of(raw)) is not None:
+        return days
+    if not raw.dtype.is_numeric():
+        text = raw.cast(pl.String)
+        numbers = text.cast(pl.Float64, strict=False)
+        if not _is_time(text) or numbers.null_count() > text.null_count():
+            return text
+        raw = numbers
+    for unit in (1, 1000) if _is_time(raw) else ():
+        if (seconds := raw.cast(pl.Float64) / unit).is_between(*_EPOCH_RANGE).all():
+            return (seconds // 86_400).cast(pl.Int32).cast(pl.Date)
+    return raw.fill_nan(None) if raw.dtype.is_float() else raw
 
 
-def _trait(name: str, values: pl.Series, *, may_skip: bool) -> Trait | None:
-    """None for an id."""
-    if (
-        values.dtype == pl.String
-        and _is_time(name, values)
-        and (numbers := values.cast(pl.Float64, strict=False)).null_count() == values.null_count()
-    ):
-        values = numbers
+def _is_time(values: pl.Series) -> bool:
+    return values.dtype in (pl.Date, pl.Datetime) or bool(_TIME.search(values.name.lower()))
+
+
+def _trait(raw: pl.Series) -> tuple[Trait, bool]:
+    """And whether it is an id."""
+    values = _comparable(raw)
     groups = values.rank("dense").fill_null(0).to_numpy().astype(np.int64)
     groups -= groups.min()
     count, is_ordered = int(groups.max()) + 1, values.dtype != pl.String
     is_whole = not values.dtype.is_float() or bool((values.round() == values).all())
+    trait = Trait(raw.name, raw, values, groups, is_ordered, is_binned=False)
     if count * _SETS_A_GROUP <= len(values) and (is_whole or count <= _MOST_BINS):
-        return Trait(name, values, groups, is_ordered, is_binned=False)
-    is_id = not is_ordered or (
-        is_whole and (count == len(values) or column_key(name).endswith("id"))
-    )
-    if is_id and not (is_ordered and _is_time(name, values)):
-        return None if may_skip else Trait(name, values, groups, is_ordered, is_binned=False)
-    bins = int(np.clip(len(values) // (2 * _SETS_A_GROUP), 2, _MOST_BINS))
-    return Trait(name, values, _bins(groups.astype(np.float64), bins), is_ordered, is_binned=True)
+        return trait, False
+    is_serial = is_whole and (count == len(values) or column_key(raw.name).endswith("id"))
+    if not is_ordered or (is_serial and not _is_time(values)):
+        return trait, True
+    return trait.binned(int(np.clip(len(values) // (2 * _SETS_A_GROUP), 2, _MOST_BINS))), False
 
 
-def _bins(ranks: Floats, count: int) -> Ints:
+def _bins(ranks: Ints, count: int) -> Ints:
     """About equally full. A common lowest value, such as a blank or a zero, has its own."""
     edges = np.unique(np.quantile(ranks, np.arange(1, count) / count, method="inverted_cdf"))
     return np.unique(np.searchsorted(edges, ranks), return_inverse=True)[1].astype(np.int64)
+
+
+def _is_function(codes: Ints, *, of: Ints) -> bool:
+    return len(np.unique(of * (codes.max() + 1) + codes)) == len(np.unique(of))
 
 
 def _explained(values: Floats, groups: Ints) -> tuple[float, float]:

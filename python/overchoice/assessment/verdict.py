@@ -196,8 +196,7 @@ def _appeal(log: ChoiceLog, options: dict[str, Any]) -> Floats | None:
         utilities = found._design(sets).features.utilities(found._parameters[:-2])
     except InputError:  # Such as a formula that says nothing of which product is chosen.
         return None
-    totals: Floats = visit_sums(sets, np.exp(utilities - utilities.max()))
-    return np.log(totals.clip(min=1e-300))
+    return np.asarray(np.log(visit_sums(sets, np.exp(utilities - utilities.max())) + 1e-300))
 
 
 def _with_fits(

@@ -11,11 +11,11 @@ import polars as pl
 from overchoice._arrays import Bools
 from overchoice._labels import first_few
 from overchoice.data.columns import find_column
+from overchoice.data.days import days_of
 from overchoice.data.log import ChoiceLog
 from overchoice.data.numbers import as_floats
 from overchoice.errors import InputError, warn
 
-_ISO_DAY = r"^\d{4}-\d\d-\d\d"
 _RULES = {
     "latest": "each product's latest {} (by {!r})",
     "mean": "each product's mean {}",
@@ -108,16 +108,11 @@ def _as_prices(column: pl.Series, is_shown: Bools) -> pl.Series:
 
 def _clock(table: pl.DataFrame, visits: pl.Series) -> pl.Series | None:
     """The day of each row, if just one column dates the visits."""
-    days = []
-    for column in (column for column in table if not column.has_nulls()):
-        if column.dtype in (pl.Date, pl.Datetime):
-            days.append(column.dt.date())
-        elif column.dtype == pl.String and column.head(1).str.contains(_ISO_DAY).all():
-            days.append(column.str.head(10).str.to_date("%Y-%m-%d", strict=False))
     days = [
         day
-        for day in days
-        if not day.has_nulls()
+        for day in map(days_of, table)
+        if day is not None
+        and not day.has_nulls()
         and _is_steady(pl.DataFrame({"visit": visits, "value": day}), "visit")
     ]
     return days[0] if len(days) == 1 and days[0].n_unique() > 1 else None

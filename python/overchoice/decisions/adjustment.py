@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from overchoice.estimation.stack.bags import BAGS
 from overchoice.formula.terms import Formula
 from overchoice.models import ChoiceModel, Mixture
 
+if TYPE_CHECKING:
+    from overchoice.assessment.traits import Trait
+
 _MOST_CONTEXTS = 12
 # Past this many visits to an assortment, its own luck outweighs theirs, so the folds go by it.
 _CROWDED = 1_000
@@ -34,11 +37,18 @@ class Mix:
 
     contexts: list[dict[str, object]] = field(default_factory=lambda: [{}])
     shares: tuple[float, ...] = (1.0,)
+    grouped: dict[str, Trait] = field(default_factory=dict)
+    """The columns that were added to the log, and whose groups they number."""
 
     def given(self, context: Context) -> Mix:
+        """With some columns held at the user's values."""
         if not isinstance(context, Mapping | None):
             raise InputError(say("`context` must map columns to values, not {!r}", context))
-        return Mix([own | dict(context or {}) for own in self.contexts], self.shares)
+        held = dict(context or {})
+        for column, trait in self.grouped.items():
+            if name := match_column([*map(str, held)], trait.name):
+                held[column] = trait.group_of(held.pop(name))
+        return Mix([own | held for own in self.contexts], self.shares)
 
     def averaged(self, make: Callable[[dict[str, object]], Any]) -> Any:
         """Of the model, or of each in the list of models, that `make` gives for a context."""
@@ -59,26 +69,36 @@ def adjusted(
     import polars as pl
 
     own = Formula.parse(formula, log.product_column, log.chosen_column).columns
-    terms, columns = [formula_for(log, formula) or f"0 + `{log.product_column}`"], {}
+    terms = [formula_for(log, formula) or f"0 + `{log.product_column}`"]
+    columns, grouped = {}, {}
     for trait in finding.traits:
-        if (used := match_column(own, trait.name)) is not None:
-            columns[used] = showings.sets.visit_values(trait.name)
-            continue
-        name = free_name(
-            re.sub(r"\W", "_", trait.name) + "_group", showings.sets.to_frame().columns
-        )
-        columns[name] = pl.Series(name, trait.groups)
-        log = with_column(log, columns[name])
-        terms.append(f"C(`{name}`)")
+        name, values = trait.name, trait.raw
+        if not match_column(own, name):
+            if trait.is_binned or values.dtype != trait.values.dtype or trait.values.has_nulls():
+                name = free_name(
+                    re.sub(r"\W", "_", name) + "_group", showings.sets.to_frame().columns
+                )
+                values, grouped[name] = pl.Series(name, trait.groups), trait
+                log = with_column(log, values)
+            terms.append(f"C(`{name}`)")
+        columns[name] = values
     picks, shares = _representatives(showings, [trait.groups for trait in finding.traits])
     contexts = [{name: values[k] for name, values in columns.items()} for k in picks.tolist()]
-    return log, " + ".join(terms), Mix(contexts, tuple(shares.tolist()))
+    return log, " + ".join(terms), Mix(contexts, tuple(shares.tolist()), grouped)
 
 
-def folds_column(log: ChoiceLog, showings: Showings) -> tuple[ChoiceLog, str | None]:
-    """Where visits are very many to a set, a column by which each set stays in one fold."""
+def folds_column(
+    log: ChoiceLog, showings: Showings, *, is_tied: bool
+) -> tuple[ChoiceLog, str | None]:
+    """A column by which each set stays in one fold, where visits are very many to a set, or where
+    the sets go with some column such as the store.
+    """
     units = showings.units
-    if units is None or not BAGS <= units.max() + 1 <= showings.visits.sum() / _CROWDED:
+    if (
+        units is None
+        or (count := units.max() + 1) < BAGS
+        or not (is_tied or count * _CROWDED <= showings.visits.sum())
+    ):
         return log, None
     import polars as pl
 

@@ -91,6 +91,9 @@ class ExperimentPlan:
         ]
         return html_table("An experiment to settle it", self.sentences(), ["arm", "products"], rows)
 
+    def __str__(self) -> str:
+        return self.summary()
+
 
 def plan_experiment(
     recommendation: Recommendation, *, power: float = 0.8, level: float = 0.05
@@ -194,6 +197,9 @@ class Experiment:
 
     def _repr_html_(self) -> str:
         return html_table(self.headline, [], *self._table())
+
+    def __str__(self) -> str:
+        return self.summary()
 
 
 def read_experiment(

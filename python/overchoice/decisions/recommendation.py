@@ -60,7 +60,7 @@ class Advice:
         if self.has_current and self.products == self.current.products:
             return "Keep today's assortment."
         if size == total:
-            return "Show every product."
+            return f"Show every product{self._proviso()}."
         return f"Show {size:,} of the {counted(total, 'product')}{self._proviso()}."
 
     @property
@@ -120,8 +120,11 @@ class Recommendation(Advice):
         return Estimate(*(x / base for x in asdict(self.lift).values())) if base > 0 else None
 
     def _proviso(self) -> str:
-        doubt = ", if showing more really puts customers off, which only an experiment can prove"
-        return doubt if self.rests_on_overload and not self.randomized else ""
+        if self.rests_on_overload and not self.randomized:
+            return ", if showing more really puts customers off, which only an experiment can prove"
+        return ", though the log has no set like that" * bool(
+            self.model.extrapolations(self.assortment.mask)
+        )
 
     def _figures(self) -> tuple[str, str]:
         value, low, high = map(
@@ -146,7 +149,8 @@ class Recommendation(Advice):
             )
         if self.ties:
             others = counted(len(self.ties), "other")
-            return f"The log cannot tell this assortment from at least {others}."
+            among = f", {self._baseline} among them" * (self.current.products in self.ties)
+            return f"The log cannot tell this assortment from at least {others}{among}."
         return "No other assortment that was tried is as good within the noise."
 
     def firmness(self) -> list[tuple[Hashable, str, float, float]]:

@@ -27,7 +27,7 @@ from overchoice.decisions.evaluation import Sales
 from overchoice.decisions.market_share import by_market_share
 from overchoice.decisions.recommendation import Recommendation
 from overchoice.decisions.shelf import Shelf
-from overchoice.errors import DataWarning, InputError, UnidentifiedError
+from overchoice.errors import DataWarning, InputError, UnidentifiedError, warn
 from overchoice.estimation.logit.result import LogitFit
 from overchoice.estimation.quiet import collected, quietly
 from overchoice.estimation.result import Context, Fit
@@ -44,6 +44,10 @@ _DRAWS, _FEW_DRAWS, _MANY_PRODUCTS = 56, 21, 200
 _DRAW_SECONDS, _DRAW_GAP = 1.0, 0.05
 # A gain in the purchase rate from showing less counts once it is this share of the rate.
 _CLEAR_GAIN = 0.01
+_STAND_IN = (
+    "This fit cannot say how sure it is, so the width of the intervals and the draws are those of "
+    "a stack with a constant for each product, fitted to the log."
+)
 
 
 def recommend(
@@ -130,29 +134,35 @@ def recommend(
 
     announce("weighing the doubt")
     with quietly():
-        slow = model.n_products > _MANY_PRODUCTS or fit.family.takes("starts")
-        count, same = (
-            _FEW_DRAWS if slow or len(mix.shares) > 2 else _DRAWS,
-            int(random.integers(2**63)),
-        )
-        draws = mix.averaged(
-            lambda own: fit.draws(count, shelf.catalog, same, context=own, cluster=cluster)
-        )
-        doubt = Doubt(
-            model,
-            draws,
-            np.array([_best_set(draw, request) for draw in draws]),
-            values,
-            fit._draws_freedom,
-            fit._draws_shortfall,
-            mix.averaged(partial(fit._plainest, shelf.catalog)),
-            level,
-            request.threads,
-        )
-        best = request.assortment(outcome)
-        chosen, ties = _choice(doubt, request, best.mask, None if current is None else today)
-        assortment = best if (chosen == best.mask).all() else _near_best(request, outcome, chosen)
+
+        def weighed(own: Fit, catalog: object, mix: Mix) -> Doubt:
+            slow = model.n_products > _MANY_PRODUCTS or own.family.takes("starts")
+            count, same = (
+                _FEW_DRAWS if slow or len(mix.shares) > 2 else _DRAWS,
+                int(random.integers(2**63)),
+            )
+            draws = mix.averaged(
+                lambda x: own.draws(count, catalog, same, context=x, cluster=cluster)
+            )
+            bests = np.array([_best_set(draw, request) for draw in draws])
+            plainest = mix.averaged(partial(own._plainest, catalog))
+            spread = own._draws_freedom, own._draws_shortfall
+            return Doubt(model, draws, bests, values, *spread, plainest, level, request.threads)
+
         notes = [*_sentences(said), *_assumptions(fit, values, shelf, context, rules)]
+        try:
+            doubt = weighed(fit, shelf.catalog, mix)
+        except InputError:  # Such as a saved chain, which is drawn by refitting.
+            if log is None:
+                raise
+            other = estimation.fit(
+                log, "auto", customer=cluster, seed=random, threads=request.threads
+            )
+            doubt = weighed(other, {log.product_column: list(model.products)}, Mix())
+            notes.append(_STAND_IN)
+        best = request.assortment(outcome)
+        chosen, ties = _choice(doubt, request, best.mask, today, stay=current is not None)
+        assortment = best if (chosen == best.mask).all() else _near_best(request, outcome, chosen)
     request.warn_if_extrapolating(assortment)
 
     # A set that was not picked for its forecast is flattered only as far as it comes near the best.
@@ -217,8 +227,15 @@ def _fitted(
         options["shrink"] = options["shrink"] is not False
         return log, estimation.fit(log, "mnl", **options), diagnosis, Mix()
     log, options["formula"], mix = adjusted(log, options["formula"], showings, finding)
+    tied = [] if finding is None else [trait.name for trait in finding.tied]
     if (folds := evidence["cluster"]) is None:
-        log, folds = folds_column(log, showings)
+        log, folds = folds_column(log, showings, is_tied=bool(tied))
+    if tied and diagnosis.verdict != "overload":
+        options["overload"] = 0.0
+        warn(
+            f"the number of products shown goes with {first_few(tied)}, so the log cannot tell "
+            "overload from the effect of that. The forecasts assume that there is none"
+        )
     return log, estimation.fit(log, "auto", customer=folds, seed=random, **options), diagnosis, mix
 
 
@@ -233,16 +250,20 @@ def _best_set(draw: ChoiceModel, request: Request) -> Bools:
 
 
 def _choice(
-    doubt: Doubt, request: Request, best: Bools, today: Bools | None
+    doubt: Doubt, request: Request, best: Bools, today: Bools, *, stay: bool
 ) -> tuple[Bools, Bools]:
-    """The set to recommend, and the others that tie with the best."""
-    allows, pool = request.rules.core.allows, [best, *doubt.bests]
-    if today is not None:
-        pool += [*doubt.path(best, today, allows), *[today] * allows(today)]
+    """The best set or, with `stay`, the one nearest today's that ties with it; and other ties."""
+    allows = request.rules.core.allows
+    pool = [
+        best,
+        *doubt.bests,
+        *[today] * allows(today),
+        *(doubt.path(best, today, allows) if stay else ()),
+    ]
     sets = np.unique(pool, axis=0)
     tied = sets[doubt.ties(best, sets)]
     tied = tied[np.argsort(-doubt.model.revenue(tied, doubt.prices), kind="stable")]
-    chosen = best if today is None else tied[(tied != today).sum(axis=1).argmin()]
+    chosen = tied[(tied != today).sum(axis=1).argmin()] if stay else best
     return chosen, tied[(tied != chosen).any(axis=1)]
 
 

@@ -42,8 +42,8 @@ class Shelf:
             if usual is not None and usual.origin and (is_open or isinstance(prices, str)):
                 warn(usual.origin)
             known = fit.catalog if usual is None else usual.columns
-            table = known and read_catalog(known, product=fit.product_column)
-            return cls(table if is_open and usual is not None else None, table)
+            own = read_catalog(known, product=fit.product_column) if known else None
+            return cls(own if is_open and usual is not None else None, own)
         from overchoice.data.usual import usual_catalog
 
         columns, price = wanted if is_open else [], None

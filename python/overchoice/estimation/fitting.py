@@ -82,6 +82,7 @@ def fit(
         customer: For "mixture" and "auto", a column. A customer keeps one class, or stays in one
             fold.
         overload: For "mixture", holds each class's γ at this value; 0 is the latent-class MNL.
+            For "auto", 0 leaves out the models with overload.
         rank: For "low_rank", the rank of the transitions.
         alpha: For a chain, holds α at this value; 0 is the classical model.
         penalty: Shrinks a chain toward the logit that it contains, or classes toward their mean.

@@ -26,6 +26,7 @@ from overchoice.decisions.shelf import Shelf
 from overchoice.errors import InputError, UnidentifiedError
 from overchoice.estimation import Fit
 from overchoice.estimation.quiet import quietly
+from overchoice.formula.terms import Formula
 from overchoice.models import ChoiceModel
 from overchoice.optimization import Assortment, RevenueBySize, optimize, revenue_by_size
 from overchoice.optimization.rules import product_mask
@@ -156,6 +157,8 @@ def make_report(
         plain = diagnosis.fits.get(BASELINE) or _plain_mnl(
             visits, found.fit, formula, missing, threads
         )
+        own = Formula.parse(plain.formula, plain.product_column).columns
+        context = {key: x for key, x in (context or {}).items() if match_column(own, str(key))}
         shelf = Shelf.of(
             visits, plain, catalog if found.catalog is None else found.catalog, None, context
         )

@@ -101,7 +101,8 @@ class ChainFit(Fit):
         """Each is a refit to a bootstrap of the log."""
         if self._refit is None:
             raise InputError(
-                "a chain is drawn by refitting, and a saved fit lacks its log; fit it again"
+                "a chain is drawn by refitting, and a saved fit lacks its log; fit it again, or "
+                "give recommend the log too"
             )
         other, models = object.__new__(type(self)), []
         for _ in range(count):

@@ -216,7 +216,7 @@ class MixtureFit(Fit):
                     level=None,
                 )
                 moved, whole = moved + sales * log.by_row(*own), whole + sales
-        return moved / whole.clip(min=1e-300)
+        return np.asarray(moved / whole.clip(min=1e-300))
 
     def model(self, catalog: object = None, *, context: Context = None) -> Mixture:
         """The classes on a catalog, ready for `optimize`. The arguments are as for a logit's."""

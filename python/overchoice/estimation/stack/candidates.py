@@ -38,12 +38,15 @@ class Candidate(NamedTuple):
     """How far apart its classes start."""
 
 
-def candidates_for(bags: Bags, geometry: Geometry, *, overload: bool) -> Iterator[Candidate]:
+def candidates_for(
+    bags: Bags, geometry: Geometry, *, overload: bool, never_buy: bool
+) -> Iterator[Candidate]:
     """Those that the log is large enough to support, and small enough to fit in good time."""
     part, purchases = bags.part, geometry.purchases
     yield Candidate("mnl", 1, never_buy=False)
     if overload:
         yield Candidate("gmnl", 1, overload=True, never_buy=False)
+    if overload or (never_buy and part.can_leave):
         yield Candidate("mnl, never-buy", 1)
     # With few purchases a column, the classes are held closer together.
     support = purchases / len(geometry.center)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from overchoice._arrays import Floats, random_generator
+from overchoice._arrays import Floats, random_generator, real_number
 from overchoice._messages import say
 from overchoice.data.log import ChoiceLog
 from overchoice.data.partitioned.source import Source
@@ -33,6 +33,7 @@ def fit_stack(
     formula: str | None,
     threads: int,
     customer: str | None = None,
+    overload: float | None = None,
     ridge: float = 0.0,
     shrink: bool | None = None,
     missing: str = "refuse",
@@ -42,17 +43,21 @@ def fit_stack(
     """`overchoice.fit` documents the options."""
     if max_iterations is not None:
         raise InputError(say('`max_iterations` is not for "auto", which sets its own effort'))
+    if overload is not None and real_number(overload, "overload"):
+        raise InputError(say('for "auto", `overload` can only be 0, which leaves those models out'))
     log = mended_log(log, formula, missing)[0]
     prepared = Prepared(Source(log), formula, missing)
     logit = partial(logit_on, prepared, threads=threads, ridge=ridge, with_errors=False)
     base, estimator = logit("mnl", shrink=True if shrink is None else shrink)
     general = None
     with contextlib.suppress(InputError), quietly():  # It needs no-purchases, and several sets.
-        general = logit("gmnl", shrink=base.shrink)[0]
+        general = logit("gmnl", shrink=base.shrink)[0] if overload is None else None
 
     random = random_generator(0 if seed is None else seed)
     bags, geometry = Bags.of(log, estimator.encoding, customer, random), Geometry.of(estimator)
-    candidates = list(candidates_for(bags, geometry, overload=general is not None))
+    candidates = list(
+        candidates_for(bags, geometry, overload=general is not None, never_buy=overload is not None)
+    )
     if log.market_share is not None:  # The share sets the level of one MNL, but not of several.
         del candidates[1:]
     fitter = Fitter(
