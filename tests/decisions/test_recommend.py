@@ -6,6 +6,7 @@ import pytest
 import overchoice as oc
 from tests.assessment import shops
 from tests.assessment.truths import logit, to_log
+from tests.estimation.logs import long_tail
 from tests.optimization.instances import all_masks
 
 TRUTH = oc.GeneralizedMNL([0.5, 0.4, 0.3, 0.3, 0.6], products=list("abcde"))
@@ -140,3 +141,30 @@ def test_where_a_store_fixes_the_set_no_overload_is_assumed():
         found = oc.recommend(shops.shop(rng, masks, 1, buying=buying, store=store))
     assert (found.fit.has_overload, found.rests_on_overload) == (False, False)
     assert found.revenue.high - found.revenue.low > 0.15
+
+
+@pytest.mark.filterwarnings("ignore::overchoice.ExtrapolationWarning")
+@pytest.mark.parametrize("model", ["mnl", "auto"])
+@pytest.mark.parametrize(
+    ("logs", "shape"), [(3, (100, 2000)), pytest.param(40, (500, 30_000), marks=pytest.mark.slow)]
+)
+def test_a_long_tail_is_forecast_without_bias(model, logs, shape):
+    runs = []
+    for seed in range(logs):
+        weights, log = long_tail(seed, *shape)
+        found = oc.recommend(oc.fit(log, model, shrink=True), max_products=10)
+        true = 1 - 1 / (1 + weights[list(found.products)].sum())
+        runs.append([found.revenue.value / true - 1, found.revenue.low < true < found.revenue.high])
+    error, held = np.mean(runs, axis=0)
+    print(f"long tail, {model}: the forecast is off by {error:+.1%}, and {held:.0%} hold")
+    assert abs(error) < 0.25 / np.sqrt(logs)
+    assert held >= 0.8 - 0.5 / np.sqrt(logs)
+
+
+def test_two_assortments_are_taken_for_overload_only_if_they_were_randomized():
+    shown = np.repeat([[True] * 2 + [False] * 3, [True] * 5], 500, axis=0)
+    log = oc.GeneralizedMNL([1.0] * 5, 0.6).simulate(shown, seed=0)
+    with pytest.warns(oc.DataWarning, match="only 2 assortments"):
+        assert oc.recommend(log).assortment.size == 5
+    assert oc.recommend(log, randomized=True, min_products=2).assortment.size == 2
+    assert not oc.fit(log.take(np.arange(485, 515)), "auto").has_overload

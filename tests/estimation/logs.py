@@ -3,6 +3,8 @@
 import numpy as np
 import polars as pl
 
+import overchoice as oc
+
 TRUTH = {"Intercept": -0.5, "price": -0.6, "rating": 0.4, "overload": 0.25}
 FORMULA = "price + rating"
 
@@ -72,3 +74,12 @@ def assert_same_fit(ours, theirs, tolerance=1e-8):
         pair = (list(measure(fit).values()) for fit in (ours, theirs))
         np.testing.assert_allclose(*pair, rtol=tolerance, atol=tolerance)
     np.testing.assert_allclose(ours.log_likelihood, theirs.log_likelihood, rtol=1e-4 * tolerance)
+
+
+def long_tail(seed, products=500, visits=30_000):
+    """Lognormal weights, and visits that draw product j for their shelf in proportion to j^-1.5."""
+    random = np.random.default_rng(seed)
+    truth = oc.GeneralizedMNL(random.lognormal(-4, 1, products))
+    popularity = 1 / np.sqrt(np.arange(1, products + 1) ** 3)
+    draws = random.multinomial(random.integers(2, 25, visits), popularity / popularity.sum())
+    return truth.weights, truth.simulate(draws > 0, seed=random)

@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from overchoice._labels import first_few
 from overchoice._messages import say
 from overchoice.assessment.diagnosis import Diagnosis
@@ -82,9 +80,7 @@ def judged(found: Diagnosis, finding: Finding, showings: Showings) -> Diagnosis:
 def _without_a_fall(found: Diagnosis, slope: Slope, showings: Showings) -> Diagnosis:
     by_visit = size_slope(replace(showings, units=None))
     if by_visit.falls and not found.adjusted_for:
-        count = (
-            len(np.unique(showings.units[showings.visits > 0])) if showings.units is not None else 0
-        )
+        count = showings.n_units
         few = (
             f"and it takes {LEAST_UNITS} or more"
             if count < LEAST_UNITS

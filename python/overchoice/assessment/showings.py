@@ -55,6 +55,12 @@ class Showings:
     def sizes(self) -> Ints:
         return self.sets.sizes
 
+    @cached_property
+    def n_units(self) -> int:
+        if self.units is None:
+            return round(self.visits.sum())
+        return len(np.unique(self.units[self.visits > 0]))
+
     def curve(
         self, among: Bools | bool = True, fitted: Mapping[str, Floats] | None = None
     ) -> SizeCurve:

@@ -93,12 +93,8 @@ def folds_column(
     """A column by which each set stays in one fold, where visits are very many to a set, or where
     the sets go with some column such as the store.
     """
-    units = showings.units
-    if (
-        units is None
-        or (count := units.max() + 1) < BAGS
-        or not (is_tied or count * _CROWDED <= showings.visits.sum())
-    ):
+    units, count = showings.units, showings.n_units
+    if units is None or count < BAGS or not (is_tied or count * _CROWDED <= showings.visits.sum()):
         return log, None
     import polars as pl
 

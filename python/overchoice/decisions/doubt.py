@@ -30,7 +30,8 @@ class Doubt:
     prices: Floats
     freedom: float
     shortfall: float
-    """With `freedom`, as a fit says of its draws."""
+    unpooled: float
+    """With the last two, as a fit says of itself."""
     plainest: ChoiceModel | None
     level: float
     threads: int | None
@@ -57,7 +58,7 @@ class Doubt:
         distinct, which = np.unique(self.bests, axis=0, return_inverse=True)
         table = self.revenues(distinct)[1]
         own = table[np.arange(len(table)), which.ravel()] - table.mean(axis=0)[which.ravel()]
-        return max(float(own.mean()), 0.0)
+        return self.unpooled * max(float(own.mean()), 0.0)
 
     def estimate(self, sets: Bools, signs: Sequence[int], optimism: float) -> Estimate:
         """Of a sum of the sets' revenues, which the search flatters by up to `optimism`.

@@ -16,6 +16,7 @@ from overchoice._labels import first_few
 from overchoice._messages import say
 from overchoice._progress import announce
 from overchoice.assessment.diagnosis import Diagnosis
+from overchoice.assessment.fall import LEAST_UNITS
 from overchoice.assessment.shared import log_with_outcomes
 from overchoice.assessment.verdict import diagnosed
 from overchoice.data.columns import match_column
@@ -146,7 +147,7 @@ def recommend(
             )
             bests = np.array([_best_set(draw, request) for draw in draws])
             plainest = mix.averaged(partial(own._plainest, catalog))
-            spread = own._draws_freedom, own._draws_shortfall
+            spread = own._draws_freedom, own._draws_shortfall, fit._unpooled
             return Doubt(model, draws, bests, values, *spread, plainest, level, request.threads)
 
         notes = [*_sentences(said), *_assumptions(fit, values, shelf, context, rules)]
@@ -230,11 +231,21 @@ def _fitted(
     tied = [] if finding is None else [trait.name for trait in finding.tied]
     if (folds := evidence["cluster"]) is None:
         log, folds = folds_column(log, showings, is_tied=bool(tied))
-    if tied and diagnosis.verdict != "overload":
+    is_few = finding is not None and showings.n_units < LEAST_UNITS
+    if (tied or is_few) and diagnosis.verdict != "overload":
         options["overload"] = 0.0
+        cause = (
+            f"the number of products shown goes with {first_few(tied)}"
+            if tied
+            else f"the evidence is only {showings.n_units} {showings.unit}"
+        )
         warn(
-            f"the number of products shown goes with {first_few(tied)}, so the log cannot tell "
-            "overload from the effect of that. The forecasts assume that there is none"
+            say(
+                "{}, so the log cannot tell overload from other causes, and the forecasts assume "
+                "that there is none. If sets were assigned to visits at random, pass "
+                "`randomized=True`",
+                cause,
+            )
         )
     return log, estimation.fit(log, "auto", customer=folds, seed=random, **options), diagnosis, mix
 

@@ -87,6 +87,11 @@ class Fit(ABC):
     _draws_freedom, _draws_shortfall = math.inf, 1.0
     """The degrees of freedom in the variance of very many draws, and its share of the true one."""
 
+    @property
+    def _unpooled(self) -> float:
+        """The share of the forecasts that a search can flatter. It cannot a posterior mean."""
+        return 1.0
+
     def __init__(
         self,
         *,

@@ -10,27 +10,10 @@ import pytest
 import overchoice as oc
 from overchoice.estimation.logit import fitting, wide_search
 from overchoice.estimation.logit.pooling import Prior
-from tests.estimation.logs import purchases_only, shop, with_outside_rows
+from tests.estimation.logs import long_tail, purchases_only, shop, with_outside_rows
 
 FRAME = shop(3000, products=30)
 CHOSEN, PRODUCT = pl.col("chosen"), pl.col("product")
-
-
-def long_tail(seed, n=500, count=30_000):
-    """An MNL's weights, and a log in which a few products get most of the showings."""
-    random = np.random.default_rng(seed)
-    weights, exposure = random.lognormal(-4, 1, n), np.arange(1, n + 1) ** -1.5
-    visit = np.repeat(np.arange(count), random.integers(2, 25, count))
-    drawn = random.choice(n, len(visit), p=exposure / exposure.sum())
-    visit, product = np.divmod(np.unique(visit * n + drawn), n)
-    utility, best = (
-        np.log(weights[product]) + random.gumbel(size=len(visit)),
-        random.gumbel(size=count),
-    )
-    np.maximum.at(best, visit, utility)
-    return weights, oc.read_log(
-        {"visit": visit, "product": product, "chosen": utility == best[visit]}
-    )
 
 
 def known_prior_means(weights, log):

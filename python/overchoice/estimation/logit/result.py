@@ -25,6 +25,7 @@ from overchoice.estimation.logit.likelihood import (
     free_parameters,
     logit_layout,
 )
+from overchoice.estimation.logit.pooling import pooled_blocks
 from overchoice.estimation.logit.sales import SalesAlone
 from overchoice.estimation.logit.weights import LARGEST_UTILITY, catalog_weights
 from overchoice.estimation.logit.willingness import WillingnessToPay, price_term, willingness_to_pay
@@ -266,12 +267,19 @@ class LogitFit(Fit):
 
     def _models(self, values: Floats, catalog: object, context: Context) -> list[GeneralizedMNL]:
         rows = np.array([self._spread(dict(zip(self._params, row, strict=True))) for row in values])
+        for span in map(self._encoding.span_of, pooled_blocks(self._encoding)):
+            # The fit has the logs of mean weights, which the draws' weights must average to.
+            rows[:, span] -= np.square(rows[:, span] - self._parameters[span]).mean(axis=0) / 2
         products, weights = self._weights_of(rows[:, self._layout.coefficients], catalog, context)
         shared: dict[str, Any] = {"products": products, "observed": self._findings.observed()}
         return [
             GeneralizedMNL(own, overload, never_buy=min(share, 1 - 1e-9), **shared)
             for own, (overload, share) in zip(weights, rows[:, -2:].tolist(), strict=True)
         ]
+
+    @property
+    def _unpooled(self) -> float:
+        return 0.0 if self.spreads else 1.0
 
     def _weights_of(
         self, coefficients: Floats, catalog: object, context: Context

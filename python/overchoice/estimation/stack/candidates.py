@@ -85,7 +85,19 @@ class Fitter:
     threads: int
     random: np.random.Generator
 
-    def __call__(self, candidate: Candidate) -> tuple[list[Any], Floats, Floats]:
+    def promising(self, candidates: list[Candidate]) -> Iterator[tuple[Any, ...]]:
+        """Each with what `_fitted` gives. Four classes are slow, and are tried only if two did
+        better than one.
+        """
+        best: dict[int, float] = {}
+        for candidate in candidates:
+            if candidate.classes != 4 or best[2] > best[1]:
+                fits, held_out, whole = self._fitted(candidate)
+                score = float(np.log(held_out.clip(min=1e-300)) @ self.bags.weights)
+                best[candidate.classes] = max(score, best.get(candidate.classes, score))
+                yield candidate, fits, held_out, whole
+
+    def _fitted(self, candidate: Candidate) -> tuple[list[Any], Floats, Floats]:
         """Its parameters for each bag, and `Bags.averaged` of its probabilities."""
         announce(f"fitting {candidate.name}")
         fit = self._classes if candidate.classes else self._chain

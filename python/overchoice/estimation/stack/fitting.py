@@ -16,6 +16,7 @@ from overchoice.data.partitioned.source import Source
 from overchoice.errors import InputError
 from overchoice.estimation.blas import serial_blas
 from overchoice.estimation.logit.fitting import logit_on
+from overchoice.estimation.logit.pooling import pooled_blocks
 from overchoice.estimation.mixture.search import Geometry
 from overchoice.estimation.prepared import Prepared
 from overchoice.estimation.quiet import quietly
@@ -23,8 +24,10 @@ from overchoice.estimation.stack.bags import Bags
 from overchoice.estimation.stack.candidates import Fitter, candidates_for
 from overchoice.estimation.stack.result import Member, StackFit
 from overchoice.formula.blanks import mended_log
+from overchoice.formula.encoding import Encoding
 
 _LEAST_WEIGHT = 0.01
+_OUTCOMES_FOR_OVERLOAD = 30
 
 
 def fit_stack(
@@ -49,14 +52,21 @@ def fit_stack(
     prepared = Prepared(Source(log), formula, missing)
     logit = partial(logit_on, prepared, threads=threads, ridge=ridge, with_errors=False)
     base, estimator = logit("mnl", shrink=True if shrink is None else shrink)
-    general = None
-    with contextlib.suppress(InputError), quietly():  # It needs no-purchases, and several sets.
-        general = logit("gmnl", shrink=base.shrink)[0] if overload is None else None
+    general, tally = None, estimator.tally
+    is_enough = min(tally.purchase_weight, tally.no_purchase_weight) >= _OUTCOMES_FOR_OVERLOAD
+    if overload is None and is_enough:
+        with contextlib.suppress(InputError), quietly():  # It needs several sets.
+            general = logit("gmnl", shrink=base.shrink)[0]
 
     random = random_generator(0 if seed is None else seed)
     bags, geometry = Bags.of(log, estimator.encoding, customer, random), Geometry.of(estimator)
     candidates = list(
-        candidates_for(bags, geometry, overload=general is not None, never_buy=overload is not None)
+        candidates_for(
+            bags,
+            geometry,
+            overload=general is not None,
+            never_buy=is_enough and overload is not None,
+        )
     )
     if log.market_share is not None:  # The share sets the level of one MNL, but not of several.
         del candidates[1:]
@@ -64,7 +74,7 @@ def fit_stack(
         bags, geometry, (base._parameters, (general or base)._parameters), threads, random
     )
     with serial_blas():
-        fits, *found = zip(*map(fitter, candidates), strict=True)
+        candidates, fits, *found = map(list, zip(*fitter.promising(candidates), strict=True))
         held_out, whole = np.array(found).clip(min=1e-300)
         weights = stacking_weights(held_out, bags.weights)
         is_logit = np.array([candidate.classes > 0 for candidate in candidates])
@@ -105,10 +115,22 @@ def fit_stack(
         outside=base.outside,
         base=base,
         members=members,
+        unmeasured=_unmeasured(geometry, estimator.encoding),
         chain_products=products,
         customer=log.cluster_column if customer is None else customer,
         held_out_log_likelihood=float(np.log(weights @ held_out) @ bags.weights),
     )
+
+
+def _unmeasured(geometry: Geometry, encoding: Encoding) -> Floats:
+    """The part of a pooled constant's posterior spread that resampling the log does not show."""
+    whole = (
+        geometry.information if geometry.information.ndim == 1 else np.diag(geometry.information)
+    )
+    spreads = np.zeros(encoding.width)
+    for span in map(encoding.span_of, pooled_blocks(encoding)):
+        spreads[span] = np.sqrt(geometry.precision[span]) / whole[span]
+    return spreads
 
 
 def stacking_weights(probabilities: Floats, counts: Floats) -> Floats:

@@ -30,12 +30,14 @@ from overchoice.estimation.mixture.result import (
 from overchoice.estimation.quiet import quietly
 from overchoice.estimation.result import Context, Fit
 from overchoice.estimation.stack.bags import BAGS
-from overchoice.models import ChoiceModel, Mixture
+from overchoice.models import ChoiceModel, GeneralizedMNL, Mixture
 from overchoice.models.limits import MAX_RANK
 
 # A draw's weights are Dirichlet with this many times the stack's as its parameters. So few make the
 # draws differ between members almost as much as the members do, which is the doubt between models.
 _CONCENTRATION = 1.5
+# An error in a utility that is not worth drawing.
+_SLIGHT = 0.05
 
 
 @dataclass(frozen=True)
@@ -80,8 +82,11 @@ class StackFit(Fit):
         chain_products: tuple[Hashable, ...],
         customer: str | None,
         held_out_log_likelihood: float,
+        unmeasured: Floats,
         **common: Any,
     ) -> None:
+        """`unmeasured` is, for each coefficient, the error that all bags share by the prior."""
+        self._unmeasured = unmeasured
         super().__init__(params={member.name: member.weight for member in members}, **common)
         self.customer, self.held_out_log_likelihood = customer, held_out_log_likelihood
         self._base, self._members, self._chain_products = base, members, LabelIndex(chain_products)
@@ -213,10 +218,24 @@ class StackFit(Fit):
             )
         models, weights = self._parts(catalog, context, bagged=False)
         observed, first = observed_sizes(self._base), random.integers(BAGS)
-        return [
-            Mixture([own[(first + k) % BAGS] for own in models], drawn, observed=observed)
-            for k, drawn in enumerate(random.dirichlet(_CONCENTRATION * weights, count))
-        ]
+        draws = [[own[(first + k) % BAGS] for own in models] for k in range(count)]
+        if self._unmeasured.max() > _SLIGHT:
+            spreads = self._unmeasured * self._draws_shortfall**0.5
+            moves = spreads * random.normal(size=(count, len(spreads))) - spreads**2 / 2
+            rows = self._base._parameters[:-2] + np.vstack([0 * spreads, moves])
+            with quietly():
+                plain, *moved = self._base._weights_of(rows, catalog, context)[1].clip(min=1e-300)
+            draws = [
+                [_scaled(part, own / plain) for part in draw]
+                for draw, own in zip(draws, moved, strict=True)
+            ]
+        shares = random.dirichlet(_CONCENTRATION * weights, count)
+        return [Mixture(*pair, observed=observed) for pair in zip(draws, shares, strict=True)]
+
+    @property
+    def _unpooled(self) -> float:
+        logits = sum(m.weight for m in self._members if len(m.fits) > BAGS)
+        return 1 - logits * (1 - self._base._unpooled)
 
     def _plainest(self, catalog: object, context: Context) -> ChoiceModel:
         logits = [m for m in self._members if not m.is_chain and len(m.fits) > BAGS]
@@ -254,6 +273,7 @@ class StackFit(Fit):
             "chain_products": list(self._chain_products.labels),
             "customer": self.customer,
             "held_out_log_likelihood": self.held_out_log_likelihood,
+            "unmeasured": self._unmeasured,
         }
 
     @classmethod
@@ -274,8 +294,12 @@ class StackFit(Fit):
         )
         if params != {m.name: m.weight for m in members} or not np.allclose(totals, 1):
             raise InputError("the members' weights must be those of params, and sum to 1")
+        unmeasured = float_array(payload["unmeasured"], "unmeasured", ndim=1, nonnegative=True)
+        if len(unmeasured) != base._encoding.width:
+            raise InputError("unmeasured must have one number for each column")
         return cls(
             base=base,
+            unmeasured=unmeasured,
             members=members,
             chain_products=products,
             customer=None if customer is None else str(customer),
@@ -284,6 +308,17 @@ class StackFit(Fit):
             ),
             **common,
         )
+
+
+def _scaled(model: ChoiceModel, factors: Floats) -> ChoiceModel:
+    """With each class's weights multiplied. A chain stays as it is."""
+    if isinstance(model, Mixture):
+        return Mixture([_scaled(part, factors) for part in model.models], model.shares)
+    return (
+        model._with(model.weights * factors, model.overload)
+        if isinstance(model, GeneralizedMNL)
+        else model
+    )
 
 
 def _member(saved: Payload, width: int, n: int) -> Member:
