@@ -78,6 +78,12 @@ def test_the_lift_is_welchs_in_every_shape_of_log():
     assert rates["today"].value == pytest.approx((paid[:500] > 0).mean())
 
 
+def test_one_of_several_arms_is_compared_with_the_control():
+    table = trial(["abcd", "ab"], 300, 0)
+    third = trial(["a"], 200, 1).with_columns(pl.col("visit") + 1000, arm=pl.lit("other"))
+    assert read(pl.concat([third, table]), treatment="new").summary() == read(table).summary()
+
+
 def test_copies_of_a_customers_visit_add_nothing():
     table = trial(["abcd", "ab"], 300, 0).with_columns(customer="visit")
     thrice = pl.concat(table.with_columns(pl.col("visit") + 1000 * k) for k in range(3))
@@ -90,7 +96,9 @@ def test_copies_of_a_customers_visit_add_nothing():
     ("options", "message"),
     [
         ({"control": "old"}, "not in column 'arm'"),
-        ({"arm": "visit", "control": 0}, "must have two arms"),
+        ({"arm": "visit", "control": 0}, "name one in `?treatment"),
+        ({"treatment": "today"}, "one arm beside the control"),
+        ({"treatment": "old"}, "treatment='old'"),
         ({"arm": "price"}, "price"),
         ({"prices": {"a": 1}}, "'b'"),
         ({"cluster": "arm"}, "under two clusters"),

@@ -58,7 +58,7 @@ class Showings:
     @cached_property
     def n_units(self) -> int:
         if self.units is None:
-            return round(self.visits.sum())
+            return round(float(self.visits.sum()))
         return len(np.unique(self.units[self.visits > 0]))
 
     def curve(

@@ -203,14 +203,21 @@ class Experiment:
 
 
 def read_experiment(
-    log: object, *, arm: str, control: object, prices: Any = None, cluster: str | None = None
+    log: object,
+    *,
+    arm: str,
+    control: object,
+    treatment: object = None,
+    prices: Any = None,
+    cluster: str | None = None,
 ) -> Experiment:
     """The measured lift of one arm over another, to which visits were assigned at random.
 
     Args:
         log: A `ChoiceLog`, or a path or frame that `read_log` takes with its defaults.
-        arm: The column that says which arm a visit was in. It must have two values.
+        arm: The column that says which arm a visit was in.
         control: Its value for today's assortment.
+        treatment: The arm to compare with that, where there are more than two.
         prices: A column of the log, or prices of its products as `optimize` takes them. None
             measures the purchase rate.
         cluster: A column, such as the customer, if it was those that were assigned.
@@ -220,12 +227,12 @@ def read_experiment(
     log = log_with_outcomes(log)
     if not isinstance(arm, str):
         raise InputError(say("`arm` must be the name of a column, not {!r}", arm))
-    labels, is_treated = _arms(log, arm, control)
+    arms = _arms(log, arm, control, treatment)
     earned, weights = _earnings(log, prices), visit_weights(log)
     cluster = log.cluster_column if cluster is None else cluster
     clusters = None if cluster is None else cluster_codes(log, cluster)
     means, influences, totals, freedom = [], [], [], math.inf
-    for label, among in zip(labels, (~is_treated, is_treated), strict=True):
+    for label, among in arms.items():
         count = log.counts()[among].sum() if clusters is None else len(np.unique(clusters[among]))
         if count < 2 or not weights[among].any():
             raise InputError(
@@ -257,33 +264,40 @@ def read_experiment(
         lift=lift,
         relative_lift=relative,
         p_value=2 * float(stdtr(freedom, -ratio)),
-        revenues=dict(zip(labels, map(estimate, means, influences), strict=True)),
-        visits=dict(zip(labels, totals, strict=True)),
+        revenues=dict(zip(arms, map(estimate, means, influences), strict=True)),
+        visits=dict(zip(arms, totals, strict=True)),
         has_prices=prices is not None,
     )
 
 
-def _arms(log: ChoiceLog, arm: str, control: object) -> tuple[list[str], Bools]:
-    """The two arms' labels, the control's first, and which visits are in the other."""
+def _arms(log: ChoiceLog, arm: str, control: object, treatment: object) -> dict[str, Bools]:
+    """Which visits are in each of the two arms, the control first."""
     values = log.visit_values(arm)
     labels = values.unique(maintain_order=True).to_list()
     spelled = [str(label).lower() if isinstance(label, bool) else label for label in labels]
-    at = max(LabelIndex(own).find([plain(control)])[0] for own in (labels, spelled))
-    if at < 0:
+
+    def label_of(value: object, name: str) -> Any:
+        at = max(LabelIndex(own).find([plain(value)])[0] for own in (labels, spelled))
+        if at < 0:
+            has = first_few(labels)
+            raise InputError(
+                say("`{}={!r}` is not in column {!r}, which has {}", name, value, arm, has)
+            )
+        return labels[at]
+
+    first = label_of(control, "control")
+    others = labels if treatment is None else [label_of(treatment, "treatment")]
+    others = [label for label in others if label != first]
+    if len(others) != 1:
         raise InputError(
             say(
-                "`control={!r}` is not in column {!r}, which has {}",
-                control,
+                "column {!r} has {}, and it takes one arm beside the control; of several, name "
+                "one in `treatment`",
                 arm,
                 first_few(labels),
             )
         )
-    if len(labels) != 2:
-        raise InputError(
-            f"column {arm!r} must have two arms, but it has {first_few(labels)}; keep the visits "
-            f"of two"
-        )
-    return [str(labels[at]), str(labels[1 - at])], (values != labels[at]).to_numpy()
+    return {str(label): (values == label).to_numpy() for label in (first, *others)}
 
 
 def _earnings(log: ChoiceLog, prices: Any) -> Floats:

@@ -51,6 +51,8 @@ def test_features_carry_over_to_products_never_seen():
     np.testing.assert_allclose(fit.predict(oc.read_log(visits)), model.probabilities(masks)[masks])
 
 
+# One of these fits ends on an endless ridge, and how far along it depends on the BLAS's rounding.
+@pytest.mark.filterwarnings("ignore:the coefficients grow without end")
 @pytest.mark.parametrize("seed", [0, 2])
 def test_a_richer_model_never_fits_worse(seed):
     log = small_log(seed, n=4 + seed % 2, alpha=seed)

@@ -117,6 +117,13 @@ def test_elasticities_are_for_a_products_own_numbers():
         fit.elasticities(log, "income")
 
 
+def test_there_is_no_elasticity_at_the_edge_of_a_formulas_domain():
+    log = oc.read_log(shop(300))
+    fit = oc.fit(log, "mnl", formula="np.sqrt(5 - rating)")
+    with pytest.raises(oc.InputError, match="not defined on both sides of their 'rating'"):
+        fit.elasticities(log, "rating")
+
+
 def test_willingness_to_pay_and_its_interval():
     log = oc.read_log(shop(800))
     fit = oc.fit(log, "mnl", formula=FORMULA)

@@ -26,6 +26,9 @@ def experiment(
     control: Annotated[
         str | None, Option(metavar="VALUE", help="The arm of today's assortment.")
     ] = None,
+    treatment: Annotated[
+        str | None, Option(metavar="VALUE", help="The arm to compare, if there are several.")
+    ] = None,
     power: Annotated[
         float, Option(metavar="SHARE", help="To plan one: the chance to detect the lift.")
     ] = 0.8,
@@ -40,6 +43,8 @@ def experiment(
             "--arm and --control go together: the column of arms, and its value for today's"
         )
     if arm is None:
+        if treatment is not None:
+            raise InputError("--treatment names an arm of a finished experiment, so it needs --arm")
         log, keywords = advice.read(source, search)
         with console.working("Recommending"):
             found = decisions.recommend(log, progress=False, **keywords)
@@ -50,6 +55,11 @@ def experiment(
     if advice != Advice(price=advice.price, cluster=advice.cluster) or given(search.constraints):
         raise InputError("with --arm the experiment is read, and only --price and --cluster apply")
     found_lift = decisions.read_experiment(
-        source.read(None), arm=arm, control=control, prices=advice.price, cluster=advice.cluster
+        source.read(None),
+        arm=arm,
+        control=control,
+        treatment=treatment,
+        prices=advice.price,
+        cluster=advice.cluster,
     )
     console.show_result(found_lift, as_json=json)

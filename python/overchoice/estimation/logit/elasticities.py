@@ -104,7 +104,13 @@ def _utility_slopes(
 
     def at(steps: int) -> Floats:
         scaled = table.columns | {name: Numbers([column.floats() * (1 + steps * _STEP)])}
-        return features(replace(table, columns=scaled)).utilities(coefficients)
+        try:
+            return features(replace(table, columns=scaled)).utilities(coefficients)
+        except InputError:  # The values as they are gave no such error.
+            raise InputError(
+                f"some rows have no elasticity, since the formula is not defined on both sides of "
+                f"their {name!r}; leave out the visits at the edge of its range"
+            ) from None
 
     # A jump, as of I(price > 5), is in only one of three spans, so their median passes over it.
     slopes = np.diff([at(steps) for steps in (-3, -1, 1, 3)], axis=0) / (2 * _STEP)
