@@ -125,12 +125,14 @@ BOOST_AUTO_TEST_CASE(products_match_the_matrices_for_visits_with_shares) {
   const std::int32_t choices[] = {0, -1, -1}, codes[] = {0, 1, -1, 1, 0, -1, 1};
   const double shares[] = {0.5, 0.2, 0.3, 0, 0, 0, 0};
   const Vector x = draws.vector(7), at = 0.3 * draws.vector(6), direction = draws.vector(6);
-  LogitData data{3, offsets, choices, nullptr, {{}, {{x.data(), nullptr, 7}}}, {{codes, nullptr}}, 2};
+  LogitData data{3, offsets, choices, nullptr, {{}, {{x.data(), nullptr, 7}}}, {{codes, nullptr}},
+                 2};
   data.shares = shares;
   const LogitLikelihood likelihood(data);
   Executor executor;
   for (const Curvature kind : {Curvature::kHessian, Curvature::kScoreProducts}) {
-    const Vector expected = likelihood.evaluate(at, kind, executor).curvature.lazyProduct(direction);
+    const Vector expected =
+        likelihood.evaluate(at, kind, executor).curvature.lazyProduct(direction);
     BOOST_TEST((likelihood.multiply(at, kind, direction, executor) - expected).norm() < 1e-12);
   }
   BOOST_TEST(likelihood.evaluate(at, Curvature::kOutline, executor).curvature.cols() == 3);

@@ -18,10 +18,12 @@ BOOST_AUTO_TEST_CASE(the_search_matches_enumeration) {
     Draws draws(seed);
     Mixture::Models models;
     for (int k = 0; k < 3; ++k) {
-      models.push_back(std::make_shared<GeneralizedMNL>(4 * draws.vector(n).array().cube(), 0.2 * k));
+      models.push_back(
+          std::make_shared<GeneralizedMNL>(4 * draws.vector(n).array().cube(), 0.2 * k));
     }
     if (seed % 2 == 1) {
-      models[0] = std::make_shared<MarkovChain>(draws.shares(n, 1.0), Transitions(draws.transitions(n)), 2.0);
+      models[0] = std::make_shared<MarkovChain>(draws.shares(n, 1.0),
+                                                Transitions(draws.transitions(n)), 2.0);
     }
     const Mixture model(models, draws.shares(3, 0.9));
     const Vector prices = draws.vector(n).array() - 0.2;
@@ -62,7 +64,8 @@ BOOST_AUTO_TEST_CASE(the_gradient_matches_finite_differences) {
       LatentParameters up = at, down = at;
       up.classes.data()[k] += 1e-6;
       down.classes.data()[k] -= 1e-6;
-      const double rise = likelihood.evaluate(up, counts, executor).value - likelihood.evaluate(down, counts, executor).value;
+      const double rise = likelihood.evaluate(up, counts, executor).value -
+                          likelihood.evaluate(down, counts, executor).value;
       BOOST_TEST(std::abs(rise / 2e-6 - sum.by_classes.data()[k]) < 1e-7);
     }
   }
