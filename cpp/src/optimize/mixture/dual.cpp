@@ -21,7 +21,7 @@ constexpr Index kThreadedEntries = 20'000;
 
 std::size_t Multipliers::bytes() const {
   std::size_t total = sizeof(double) * (tolls.size() + of_rows.size() + free.size());
-  for (const auto& own : spans) total += sizeof(own) + own.size() * sizeof(Span);
+  for (const auto& own : spans) total += sizeof(std::vector<Span>) + own.size() * sizeof(Span);
   return total;
 }
 
