@@ -60,17 +60,21 @@ def candidates_for(
         and width <= _MOST_COLUMNS / 4
         and part.n_offers <= _OFFERS_FOR_CLASSES
     ):
-        if support < 30 or bags.products is None or part.n_offers > _OFFERS_FOR_MANY_CLASSES:
-            yield Candidate("4 classes", 4, penalty=0.1 * firmness)
-        else:  # Enough, and far enough apart, to stand for customers with lists of preference.
+        yield Candidate("4 classes", 4, penalty=0.1 * firmness)
+        if (
+            support >= 30
+            and bags.products is not None
+            and part.n_offers <= _OFFERS_FOR_MANY_CLASSES
+        ):
+            # Enough, and far enough apart, to stand for customers with lists of preference.
             yield Candidate("12 classes", 12, penalty=0.02, spread=2.5)
     if bags.products is None or not part.can_leave:
         return
     n, sets = len(np.unique(bags.products)), len(part.survey)
     if 3 <= n <= _CHAIN_PRODUCTS and 1 < sets <= _CHAIN_SETS and purchases >= 15 * n:
+        if n <= _DENSE_PRODUCTS and purchases >= 10 * n**2:  # Ten for each transition.
+            yield Candidate("chain", penalty=0.3)
         scarcity = max(1.0, 4 * n**2 / purchases)
-        if n <= _DENSE_PRODUCTS:
-            yield Candidate("chain", penalty=0.3 * scarcity**2)
         yield Candidate(
             "rank-2 chain" + ", overload" * overload, 0, overload, penalty=3 * scarcity, rank=2
         )
