@@ -168,3 +168,11 @@ def test_two_assortments_are_taken_for_overload_only_if_they_were_randomized():
         assert oc.recommend(log).assortment.size == 5
     assert oc.recommend(log, randomized=True, min_products=2).assortment.size == 2
     assert not oc.fit(log.take(np.arange(485, 515)), "auto").has_overload
+
+
+def test_products_that_could_stand_in_for_each_other_do_not_look_firm():
+    truth = oc.GeneralizedMNL(np.linspace(0.25, 0.55, 16), 0.4)
+    random = np.random.default_rng(0)
+    log = truth.simulate(random.random((4000, 16)) < random.random((4000, 1)), seed=0)
+    shares = list(oc.recommend(log).inclusion.values())
+    assert 0.05 < min(shares) < max(shares) < 0.8

@@ -145,7 +145,7 @@ def recommend(
             draws = mix.averaged(
                 lambda x: own.draws(count, catalog, same, context=x, cluster=cluster)
             )
-            bests = np.array([_best_set(draw, request) for draw in draws])
+            bests = np.array([_best_set(draw, request, random) for draw in draws])
             plainest = mix.averaged(partial(own._plainest, catalog))
             spread = own._draws_freedom, own._draws_shortfall, fit._unpooled
             return Doubt(model, draws, bests, values, *spread, plainest, level, request.threads)
@@ -250,11 +250,13 @@ def _fitted(
     return log, estimation.fit(log, "auto", customer=folds, seed=random, **options), diagnosis, mix
 
 
-def _best_set(draw: ChoiceModel, request: Request) -> Bools:
+def _best_set(draw: ChoiceModel, request: Request, random: np.random.Generator) -> Bools:
     """Under the same rules, with a quick search."""
     other = request.for_model(draw)
     if not isinstance(draw, GeneralizedMNL):
         other.method, other.epsilon = "local", _DRAW_GAP
+        # The search starts in price order, and among equal prices would favor the first products.
+        other.prices = other.prices * (1 + 1e-12 * random.random(draw.n_products))
     mask = other.solve(other.rules, time.perf_counter() + _DRAW_SECONDS).mask
     assert mask is not None
     return mask
