@@ -72,7 +72,9 @@ class Instance:
         assert answer.upper_bound >= best - noise
         assert answer.upper_bound >= answer.revenue
         scale = max(abs(answer.revenue), abs(answer.upper_bound))
-        assert answer.gap * scale == pytest.approx(answer.upper_bound - answer.revenue, abs=noise)
+        assert answer.gap * scale == pytest.approx(
+            answer.upper_bound - answer.revenue, rel=1e-14, abs=noise
+        )
         promised = {"optimal": 1e-9, "within_epsilon": epsilon or 0.05}.get(answer.status)
         if promised is not None:
             assert answer.gap <= promised

@@ -20,7 +20,7 @@ from tests.optimization.instances import (
 @pytest.mark.parametrize(
     "seeds",
     [
-        range(1000, 1150),
+        [*range(1000, 1150), 6306],  # The last has revenues of 1e-172 and less.
         *(pytest.param(range(k, k + 2500), marks=pytest.mark.slow) for k in (2000, 4500)),
     ],
 )

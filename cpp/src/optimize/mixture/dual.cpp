@@ -154,10 +154,16 @@ double Dual::evaluate(double tolerance) {
   } else {
     for (Index k = 0; k < tolls_.rows(); ++k) one(k, 0);
   }
-  double bound = constant_ + class_values_.sum(),
-         terms = tolls_.cwiseAbs().sum() + gains_.cwiseAbs().sum();
+  double bound = constant_ + class_values_.sum();
+  // The allowance for rounding also covers `split` and `prune`, which take a class's value out
+  // again.
+  double terms = std::abs(constant_) + class_values_.cwiseAbs().sum() + tolls_.cwiseAbs().sum() +
+                 gains_.cwiseAbs().sum();
   for (Index r = 0; r < of_rows_.size(); ++r) {
-    if (of_rows_[r] != 0.0) bound += of_rows_[r] * (of_rows_[r] > 0.0 ? upper_[r] : lower_[r]);
+    if (of_rows_[r] == 0.0) continue;
+    const double allowed = of_rows_[r] * (of_rows_[r] > 0.0 ? upper_[r] : lower_[r]);
+    bound += allowed;
+    terms += std::abs(allowed);
   }
   return bound_ = std::isnan(bound + terms) ? kInfinity : bound + 1e-14 * terms;
 }

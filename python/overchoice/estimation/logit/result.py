@@ -363,6 +363,8 @@ class LogitFit(Fit):
         for values in (np.array([*params.values()]), *(values for _, values in path)):
             if len(values) != len(names):
                 raise InputError("history must have one number for each of params")
+            if np.abs(values).max(initial=0) > 1e250:
+                raise InputError("params and history have a number too large for an estimate")
             named = dict(zip(names, values, strict=True))
             if not all(0 <= named[parameter.name] < parameter.high for parameter in free):
                 raise InputError("overload must be at least 0, and never_buy from 0 to under 1")
