@@ -154,11 +154,7 @@ def test_counts_by_assortment(table, options):
     assert log.weights.tolist() == [3, 2, 5, 4]
     assert log.visit_values("assortment").to_list() == [1, 1, 1, 2]
     again = oc.read_log(
-        log.to_frame(),
-        visit=log.visit_column,
-        weight="sold",
-        outside=log.outside,
-        available=log.available_column,
+        log.to_frame(), weight="sold", outside=log.outside, available=log.available_column
     )
     assert visits_of(again) == COUNTED
 

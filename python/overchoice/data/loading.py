@@ -66,7 +66,10 @@ def to_log(
     """
     if options.size is not None:
         table, options = from_sizes(table, options)
-    table, visit, visit_parts = _with_visit_key(table, options.visit)
+    key = options.visit
+    if key == ("visit",) and options.count is None and {"visit_", "assortment"} <= {*table.columns}:
+        key = ("visit_",)  # As `to_frame` writes counts out: "visit" is still the assortment's id.
+    table, visit, visit_parts = _with_visit_key(table, key)
     roles = Roles(
         visit=visit,
         product=options.product,

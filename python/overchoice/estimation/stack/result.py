@@ -110,6 +110,24 @@ class StackFit(Fit):
     def has_overload(self) -> bool:
         return any(member.weight and member.has_overload for member in self._members)
 
+    @cached_property
+    def _classes(self) -> Classes:
+        """Those of all members but the chains, under the weights that were found without them."""
+        used = [m for m in self._members if m.weight_without_chains]
+        blends = [Classes.blend(m.bagged, np.ones(len(m.bagged))) for m in used]
+        return Classes.blend(blends, [m.weight_without_chains for m in used])
+
+    @property
+    def overload(self) -> float:
+        """The mean γ of the classes' customers. It describes the stack, and defines no model."""
+        parameters, shares = self._classes
+        return float(np.average(parameters[:, -1], weights=shares[:-1]))
+
+    @property
+    def never_buy(self) -> float:
+        """The mean share of customers who never buy, over the members that are not chains."""
+        return float(self._classes.shares[-1])
+
     @property
     def catalog(self) -> dict[str, list[Any]] | None:
         return self._base.catalog
