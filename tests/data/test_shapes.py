@@ -153,10 +153,9 @@ def test_counts_by_assortment(table, options):
     assert visits_of(log) == COUNTED
     assert log.weights.tolist() == [3, 2, 5, 4]
     assert log.visit_values("assortment").to_list() == [1, 1, 1, 2]
-    again = oc.read_log(
-        log.to_frame(), weight="sold", outside=log.outside, available=log.available_column
-    )
-    assert visits_of(again) == COUNTED
+    roles = {"weight": "sold", "outside": log.outside, "available": log.available_column}
+    for visit in ({}, {"visit": log.visit_column}):
+        assert visits_of(oc.read_log(log.to_frame(), **roles, **visit)) == COUNTED
 
 
 def test_problems_of_counts():

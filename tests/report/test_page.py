@@ -96,6 +96,7 @@ def test_no_product_is_dropped_for_an_overload_that_was_not_seen(indifferent, no
 
     found = make_report(indifferent)
     assert (found.verdict, found.assortment.size) == ("no_overload_seen", len(NAMES))
+    assert found.fit.weights["gmnl"] < 0.3
     assert found.fit.never_buy == pytest.approx(0.4, abs=0.05)
     assert found.fit.overload < naive.overload / 3
     assert "Show every product." in Page(found.to_html()).text

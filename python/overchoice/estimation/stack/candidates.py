@@ -90,8 +90,8 @@ class Fitter:
     random: np.random.Generator
 
     def promising(self, candidates: list[Candidate]) -> Iterator[tuple[Any, ...]]:
-        """Each with what `_fitted` gives. Four classes are slow, and are tried only if two did
-        better than one.
+        """Each with its held-out log-likelihood, and what `_fitted` gives. Four classes are slow,
+        and are tried only if two did better than one.
         """
         best: dict[int, float] = {}
         for candidate in candidates:
@@ -99,7 +99,7 @@ class Fitter:
                 fits, held_out, whole = self._fitted(candidate)
                 score = float(np.log(held_out.clip(min=1e-300)) @ self.bags.weights)
                 best[candidate.classes] = max(score, best.get(candidate.classes, score))
-                yield candidate, fits, held_out, whole
+                yield candidate, score, fits, held_out, whole
 
     def _fitted(self, candidate: Candidate) -> tuple[list[Any], Floats, Floats]:
         """Its parameters for each bag, and `Bags.averaged` of its probabilities."""

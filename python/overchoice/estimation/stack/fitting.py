@@ -74,13 +74,13 @@ def fit_stack(
         bags, geometry, (base._parameters, (general or base)._parameters), threads, random
     )
     with serial_blas():
-        candidates, fits, *found = map(list, zip(*fitter.promising(candidates), strict=True))
+        tried = fitter.promising(candidates)
+        candidates, scores, fits, *found = map(list, zip(*tried, strict=True))
         held_out, whole = np.array(found).clip(min=1e-300)
         weights = stacking_weights(held_out, bags.weights)
         is_logit = np.array([candidate.classes > 0 for candidate in candidates])
         spare = np.zeros(len(weights))
         spare[is_logit] = stacking_weights(held_out[is_logit], bags.weights)
-    scores = np.log(held_out) @ bags.weights
     members = [
         Member(
             c.name,
@@ -92,7 +92,7 @@ def fit_stack(
             not c.classes,
         )
         for c, weight, without_chains, score, own in zip(
-            candidates, weights.tolist(), spare.tolist(), scores.tolist(), fits, strict=True
+            candidates, weights.tolist(), spare.tolist(), scores, fits, strict=True
         )
     ]
     products = ()

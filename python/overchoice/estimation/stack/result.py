@@ -58,6 +58,15 @@ class Member:
         return self.fits[BAGS:] or self.fits
 
     @property
+    def classes(self) -> Classes:
+        """Those of all its parts, unless it is a chain."""
+        return Classes.blend(self.bagged, np.ones(len(self.bagged)))
+
+    @property
+    def is_one_logit(self) -> bool:
+        return not self.is_chain and len(self.fits) > BAGS
+
+    @property
     def has_overload(self) -> bool:
         return any((fit if self.is_chain else fit.parameters)[..., -1].any() for fit in self.fits)
 
@@ -114,8 +123,7 @@ class StackFit(Fit):
     def _classes(self) -> Classes:
         """Those of all members but the chains, under the weights that were found without them."""
         used = [m for m in self._members if m.weight_without_chains]
-        blends = [Classes.blend(m.bagged, np.ones(len(m.bagged))) for m in used]
-        return Classes.blend(blends, [m.weight_without_chains for m in used])
+        return Classes.blend([m.classes for m in used], [m.weight_without_chains for m in used])
 
     @property
     def overload(self) -> float:
@@ -173,8 +181,7 @@ class StackFit(Fit):
         offers, leaving = np.zeros(log.n_offers), np.zeros(log.n_visits)
         for member, weight in used:
             if not member.is_chain:
-                blend = Classes.blend(member.bagged, np.ones(len(member.bagged)))
-                found = [class_predictions(self._base, blend, log)]
+                found = [class_predictions(self._base, member.classes, log)]
             else:
                 tally = tally_of(log, order.astype(np.int32), len(self._chain_products.labels))
                 form = free_form(tally, member.rank, thread_count())
@@ -252,11 +259,11 @@ class StackFit(Fit):
 
     @property
     def _unpooled(self) -> float:
-        logits = sum(m.weight for m in self._members if len(m.fits) > BAGS)
+        logits = sum(m.weight for m in self._members if m.is_one_logit)
         return 1 - logits * (1 - self._base._unpooled)
 
     def _plainest(self, catalog: object, context: Context) -> ChoiceModel:
-        logits = [m for m in self._members if not m.is_chain and len(m.fits) > BAGS]
+        logits = [m for m in self._members if m.is_one_logit]
         (classes,) = max(logits, key=lambda member: member.held_out).bagged
         return Mixture(
             class_models(self._base, [classes], catalog, context)[0], classes.shares[:-1]
