@@ -10,12 +10,29 @@ import pyscipopt
 
 import overchoice as oc
 from bench.catalogs import by_price
-from bench.harness import Row, agree, duration
+from bench.harness import Row, agree, duration, speedup
 from overchoice._arrays import Bools, Floats
 
 SCIP_SECONDS = 60.0
 # SCIP meets each constraint only to about 1e-6, and these add up over the products.
 SCIP_TOLERANCE = 1e-3
+
+
+def against_scip(
+    work: str,
+    ours: float,
+    best: oc.Assortment,
+    seconds: float,
+    revenue: float,
+    bound: float,
+    at_least: float | None = None,
+) -> Row:
+    """A ratio if SCIP, which has one thread, finished; and otherwise both gaps."""
+    assert best.revenue <= bound * (1 + SCIP_TOLERANCE), "our answer beats SCIP's bound"
+    if seconds < SCIP_SECONDS:
+        return speedup(work, ours, "SCIP", seconds, at_least)
+    theirs = f"SCIP: gap {1 - revenue / bound:.2%} after {duration(seconds)}"
+    return Row(work, f"gap {best.gap:.2%} after {duration(ours)}", theirs, "")
 
 
 def load_flow_and_stop(model: oc.LowRankMarkovChain, offered: Floats) -> tuple[Floats, ...]:

@@ -15,6 +15,18 @@ def real_data():
     return REAL_DATA
 
 
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as connected,
+    ):
+        yield connected
+
+
 @pytest.fixture
 def no_charts(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)

@@ -4,6 +4,7 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
+#include <memory>
 #include <utility>
 #include <vector>
 
@@ -22,6 +23,16 @@ using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 template <class T>
 std::vector<T> to_vector(const Array<T>& array) {
   return {array.data(), array.data() + array.size()};
+}
+
+/// Hands a vector's memory to NumPy.
+template <class T>
+Array<T> to_array(std::vector<T> values) {
+  using Values = std::vector<T>;
+  auto owned = std::make_unique<Values>(std::move(values));
+  const py::capsule owner(owned.get(), [](void* held) { delete static_cast<Values*>(held); });
+  const Values* held = owned.release();
+  return Array<T>(static_cast<py::ssize_t>(held->size()), held->data(), owner);
 }
 
 /// Holds the arrays that a view in the core reads.

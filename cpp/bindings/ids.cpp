@@ -80,22 +80,13 @@ class Borrowed {
   IdColumn column_;
 };
 
-/// Hands a vector's memory to NumPy.
-Array<std::int64_t> to_numpy(std::vector<std::int64_t>&& values) {
-  using Values = std::vector<std::int64_t>;
-  auto owned = std::make_unique<Values>(std::move(values));
-  const py::capsule owner(owned.get(), [](void* held) { delete static_cast<Values*>(held); });
-  const Values* held = owned.release();
-  return Array<std::int64_t>(static_cast<py::ssize_t>(held->size()), held->data(), owner);
-}
-
 py::tuple number(const py::object& series) {
   const Borrowed ids(series);
   Array<std::int32_t> codes(ids.column().size());
   std::int32_t* out = codes.mutable_data();
   auto first_rows =
       run_released(1, [&](Executor& executor) { return number_ids(ids.column(), out, executor); });
-  return py::make_tuple(to_numpy(std::move(first_rows)), codes);
+  return py::make_tuple(to_array(std::move(first_rows)), codes);
 }
 
 py::tuple group(const py::object& series) {
@@ -103,8 +94,8 @@ py::tuple group(const py::object& series) {
   Groups groups =
       run_released(1, [&](Executor& executor) { return group_rows(ids.column(), executor); });
   py::object order = py::none();
-  if (!groups.order.empty()) order = to_numpy(std::move(groups.order));
-  return py::make_tuple(to_numpy(std::move(groups.bounds)), order);
+  if (!groups.order.empty()) order = to_array(std::move(groups.order));
+  return py::make_tuple(to_array(std::move(groups.bounds)), order);
 }
 
 Array<std::int64_t> repeats(const Array<std::int64_t>& bounds, const Array<std::int32_t>& codes,
@@ -115,7 +106,7 @@ Array<std::int64_t> repeats(const Array<std::int64_t>& bounds, const Array<std::
               std::is_sorted(first, first + n_groups + 1),
           "the bounds do not fit the codes");
   const std::int32_t* values = codes.data();
-  return to_numpy(run_released(
+  return to_array(run_released(
       1, [&](Executor&) { return groups_with_repeats(first, n_groups, values, n_codes); }));
 }
 

@@ -3,7 +3,7 @@
 #include <memory>
 #include <string>
 
-#include "binding.hpp"
+#include "columns.hpp"
 
 namespace overchoice::python {
 namespace {
@@ -15,7 +15,7 @@ Curvature curvature_named(const std::string& name) {
 }
 
 /// The likelihood, with the arrays that it reads.
-class Likelihood : ArrayKeeper {
+class Likelihood : ColumnKeeper {
  public:
   Likelihood(const py::handle& offsets, const py::handle& choices, const py::handle& weights,
              const py::list& dense, const py::list& sparse, Index sparse_columns, bool can_leave,
@@ -25,12 +25,9 @@ class Likelihood : ArrayKeeper {
     data.offsets = keep<std::int64_t>(offsets, data.visits + 1);
     data.choices = keep<std::int32_t>(choices, data.visits);
     data.weights = keep_optional(weights, data.visits);
-    for (const py::handle chunks : dense) data.dense.push_back(keep_column(chunks));
     const Index offers = data.offsets[data.visits];
-    for (const py::handle item : sparse) {
-      const auto pair = item.cast<py::tuple>();
-      data.sparse.push_back({keep<std::int32_t>(pair[0], offers), keep_optional(pair[1], offers)});
-    }
+    data.dense = keep_dense(dense);
+    data.sparse = keep_sparse(sparse, offers);
     data.sparse_columns = sparse_columns;
     data.can_leave = can_leave;
     if (!forced.is_none()) data.forced = keep<std::uint8_t>(forced, data.visits);
@@ -72,19 +69,6 @@ class Likelihood : ArrayKeeper {
   }
 
  private:
-  DenseColumn keep_column(const py::handle& chunks) {
-    DenseColumn column;
-    for (const py::handle chunk : chunks) {
-      const auto size = Index(py::len(chunk));
-      if (py::isinstance<py::array_t<float>>(chunk)) {
-        column.push_back({nullptr, keep<float>(chunk, size), size});
-      } else {
-        column.push_back({keep<double>(chunk, size), nullptr, size});
-      }
-    }
-    return column;
-  }
-
   std::unique_ptr<LogitLikelihood> core_;
 };
 

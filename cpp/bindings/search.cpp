@@ -32,8 +32,10 @@ Constraints make_constraints(const Array<bool>& include, const Array<bool>& excl
 }
 
 SearchSettings make_settings(double epsilon, double time_limit, std::size_t memory_limit,
-                             const py::object& start, const py::object& progress) {
+                             const py::object& start, const py::object& progress,
+                             const py::object& node_limit) {
   SearchSettings settings;
+  if (!node_limit.is_none()) settings.node_limit = node_limit.cast<std::int64_t>();
   settings.epsilon = epsilon;
   settings.time_limit = time_limit;
   settings.memory_limit = memory_limit;
@@ -72,9 +74,11 @@ const Submodule kSearch("search", [](py::module_& module) {
           "offered"_a);
   py::class_<SearchSettings>(module, "Settings")
       .def(py::init(&make_settings), "epsilon"_a, "time_limit"_a, "memory_limit"_a,
-           "start"_a = py::none(), "progress"_a = py::none(), py::keep_alive<1, 6>());
+           "start"_a = py::none(), "progress"_a = py::none(), "node_limit"_a = py::none(),
+           py::keep_alive<1, 6>());
   py::class_<Solution>(module, "Solution")
       .def_property_readonly("mask", solution_mask)
+      .def_property_readonly("order", [](const Solution& self) { return to_array(self.order); })
       .def_property_readonly("stop", solution_stop)
       .def_readonly("revenue", &Solution::revenue)
       .def_readonly("upper_bound", &Solution::upper_bound)

@@ -58,10 +58,15 @@ from overchoice.models import (
 )
 from overchoice.optimization import (
     Assortment,
+    Batch,
+    Ranking,
     RevenueBySize,
     SearchProgress,
     group_quotas,
     optimize,
+    optimize_batch,
+    optimize_each,
+    optimize_ranking,
     revenue_by_size,
     shelf_space,
 )
@@ -79,6 +84,7 @@ from overchoice.report import (
 
 __all__ = [
     "Assortment",
+    "Batch",
     "ByMarketShare",
     "CalibrationCurve",
     "Change",
@@ -107,6 +113,7 @@ __all__ = [
     "MixtureFit",
     "ObservedRange",
     "OverchoiceWarning",
+    "Ranking",
     "Recommendation",
     "Report",
     "RevenueBySize",
@@ -129,6 +136,9 @@ __all__ = [
     "load",
     "make_report",
     "optimize",
+    "optimize_batch",
+    "optimize_each",
+    "optimize_ranking",
     "plan_experiment",
     "plot_calibration",
     "plot_coefficients",

@@ -7,9 +7,9 @@ import json
 import os
 import secrets
 import shutil
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, BinaryIO, NoReturn
 
 import numpy as np
 
@@ -30,31 +30,34 @@ def as_path(path: object) -> Path:
 
 
 def write_atomic(path: FilePath, data: str | bytes) -> None:
-    """Write a whole file, or leave what was at `path` as it was."""
+    with drafted(path) as file:
+        file.write(data.encode() if isinstance(data, str) else data)
+
+
+@contextlib.contextmanager
+def drafted(path: FilePath) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` once it is whole. An error leaves what was there."""
     target = as_path(path)
-    content = data.encode() if isinstance(data, str) else data
     try:
         if target.exists() and not target.is_file():
-            target.write_bytes(content)  # A pipe or a device must not be replaced.
-        else:
-            _replace(target.resolve(), content)
+            with target.open("wb") as file:  # A pipe or a device must not be replaced.
+                yield file
+            return
+        target = target.resolve()
+        draft = target.with_name(f".overchoice-{secrets.token_hex(8)}.tmp")
+        try:
+            with draft.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            with contextlib.suppress(OSError):
+                draft.unlink()
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from error
-
-
-def _replace(target: Path, content: bytes) -> None:
-    draft = target.with_name(f".overchoice-{secrets.token_hex(8)}.tmp")
-    try:
-        with draft.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
 
 
 def save_document(path: FilePath, kind: str, payload: Mapping[str, Any]) -> None:

@@ -20,7 +20,9 @@ from overchoice.registry import Family, FitOption
 
 SHRINK_HELP = "Pool the constants. By default only if a product was never, or always, chosen."
 MISSING_HELP = "What to do about blank features: refuse, indicator or drop."
+POSITION_HELP = "The column of each offer's slot in a ranked list, from 0 or 1."
 
+_POSITION = FitOption("position", str, POSITION_HELP)
 _SHRINK = FitOption("shrink", bool, SHRINK_HELP, negatable=True)
 _MISSING = FitOption("missing", str, MISSING_HELP)
 _NEVER_BUY = FitOption(
@@ -37,10 +39,12 @@ _CUSTOMER = FitOption("customer", str, "The column of customers, who each keep o
 _MIXTURE_OPTIONS = (
     FitOption("classes", int, "The number of classes; 3 by default."),
     _OVERLOAD,
+    _POSITION,
 )
 _LOGIT_OPTIONS = (
     _SHRINK,
     _MISSING,
+    _POSITION,
     _NEVER_BUY,
     _RIDGE,
 )
@@ -160,7 +164,7 @@ BUILT_IN = (
         title="Stack of models",
         short_title="Stack",
         fit=_fit_stack,
-        options=(_CUSTOMER, _OVERLOAD, _RIDGE, _SHRINK, _MISSING),
+        options=(_CUSTOMER, _OVERLOAD, _RIDGE, _SHRINK, _MISSING, _POSITION),
         result=StackFit,
     ),
 )

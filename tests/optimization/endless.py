@@ -7,7 +7,7 @@ from scipy.optimize import LinearConstraint
 
 import overchoice as oc
 
-NAMES = ["states", "rows", "low rank", "general", "highs"]
+NAMES = ["states", "rows", "low rank", "general", "highs", "ranking"]
 
 
 def endless_search(name):
@@ -20,6 +20,9 @@ def endless_search(name):
         # Two tight clusters of weights: countless distinct totals, and none near the peak.
         weights = rng.choice([2.0, 4.0], 3000) + rng.uniform(0, 0.002, 3000)
         return {"model": oc.GeneralizedMNL(weights, 1 / 61), "method": "exact"}
+    if name == "ranking":
+        model = oc.Mixture(map(oc.GeneralizedMNL, rng.lognormal(-1, 2, (8, n))), np.full(8, 1 / 8))
+        return {"model": model.with_visibility(0.9 ** np.arange(15)), **options}
     if name == "low rank":
         v = 0.9 * rng.dirichlet(np.ones(n), 6).T
         model = oc.LowRankMarkovChain(arrival, rng.dirichlet(np.full(6, 0.5), n), v, 8.0)

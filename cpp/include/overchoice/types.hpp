@@ -16,6 +16,8 @@ using MatrixView = Eigen::Ref<const Matrix>;
 
 /// One byte a product: 1 where it is offered, 0 where it is not.
 using Mask = std::vector<std::uint8_t>;
+/// The products of a ranked list, in slot order.
+using Order = std::vector<Index>;
 
 inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
 

@@ -18,6 +18,7 @@ namespace overchoice {
 struct BestSet {
   Mask mask;
   double revenue = -kInfinity;
+  Order order{};  ///< A ranking has this in place of the mask.
 
   bool consider(const Mask& other, double other_revenue) {
     if (!(other_revenue > revenue)) return false;
@@ -68,6 +69,7 @@ class DivingSearch {
     for (std::int64_t ramp = 4; !open_.empty(); ramp = std::min(2 * ramp, budget)) {
       if (open_.front().bound <= cutoff(best_.revenue, epsilon())) break;
       if (monitor_.out_of_time()) return Stop::kTimeLimit;
+      if (nodes_ > settings_.node_limit) break;
       if (bytes_ > settings_.memory_limit) return Stop::kMemoryLimit;
       dive(std::min(ramp, budget));
       monitor_.report({best_.revenue, upper_bound(), nodes_});
@@ -81,7 +83,7 @@ class DivingSearch {
   }
 
   Solution solution(Stop stop) const {
-    return {best_.mask, best_.revenue, upper_bound(), stop, nodes_};
+    return {best_.mask, best_.revenue, upper_bound(), stop, nodes_, 0, best_.order};
   }
 
  private:
@@ -126,7 +128,7 @@ class DivingSearch {
     problem_.executor.for_each(Index(dives.size()),
                                [&](Index task, int) { run(dives[task], budget); });
     for (Dive<Node>& dive : dives) {
-      best_.consider(dive.best.mask, dive.best.revenue);
+      if (dive.best.revenue > best_.revenue) best_ = std::move(dive.best);
       closed_ = std::max(closed_, dive.closed);
       nodes_ += dive.nodes;
       for (Node& node : dive.open) shelve(std::move(node));

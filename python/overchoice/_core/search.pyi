@@ -1,7 +1,7 @@
 from collections.abc import Callable
 from typing import Literal, final
 
-from overchoice._arrays import Bools, Floats
+from overchoice._arrays import Bools, Floats, Ints
 
 OPTIMAL_GAP: float
 
@@ -28,12 +28,15 @@ class Settings:
         memory_limit: int,
         start: Bools | None = None,
         progress: Callable[[float, float, int], object] | None = None,
+        node_limit: int | None = None,
     ) -> None: ...
 
 @final
 class Solution:
     @property
     def mask(self) -> Bools: ...
+    @property
+    def order(self) -> Ints: ...
     @property
     def revenue(self) -> float: ...
     @property

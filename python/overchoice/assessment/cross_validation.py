@@ -36,6 +36,7 @@ def compare(
     cluster: str | None = None,
     shrink: bool | None = None,
     missing: str = "refuse",
+    position: str | None = None,
     threads: int | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> Comparison:
@@ -50,7 +51,7 @@ def compare(
         seed: Of the split.
         cluster: A column with one value a visit, such as a customer. Visits that share a value stay
             in one fold, and the standard errors allow for their dependence.
-        shrink: As for `fit`, for each model that takes it, and so is `missing`.
+        shrink: As for `fit`, for each model that takes it, and so are `missing` and `position`.
         threads: By default every core. It does not change the result.
         progress: Called after each fit, with the number done and the total.
 
@@ -58,7 +59,10 @@ def compare(
         InputError: If a model cannot be fitted without some fold, or cannot predict it.
     """
     visits = log_with_outcomes(log)
-    candidates = _candidates(models, formula, threads, {"shrink": shrink, "missing": missing})
+    shared = {"shrink": shrink, "missing": missing, "position": position}
+    candidates = _candidates(models, formula, threads, shared)
+    if position is not None and not any("position" in own for own in candidates.values()):
+        raise InputError(say("`position=` is for none of the models {}", ", ".join(candidates)))
     for options in candidates.values():  # Every model is scored on the same visits.
         if options.get("missing") == "drop":
             visits = mended_log(visits, options["formula"], "drop")[0]

@@ -30,6 +30,8 @@ from overchoice.estimation.logit.weights import LARGEST_UTILITY
 from overchoice.estimation.quiet import quietly
 from overchoice.formula.blanks import mended_log
 from overchoice.formula.encoding import Encoding
+from overchoice.formula.offers import slot_values
+from overchoice.formula.placement import position_column
 
 LEAST_OUTCOMES = 30
 
@@ -53,6 +55,7 @@ def diagnose(
     ridge: float = 0.0,
     shrink: bool | None = None,
     missing: str = "refuse",
+    position: str | None = None,
     threads: int | None = None,
 ) -> Diagnosis:
     """Say whether a log shows choice overload, and why.
@@ -66,7 +69,7 @@ def diagnose(
             go with the size are found without it.
         randomized: Whether sets were assigned to visits at random. Each visit then counts, no
             other cause is looked for, and the verdict speaks of cause.
-        ridge: As for `fit`, and so are `shrink` and `missing`.
+        ridge: As for `fit`, and so are `shrink`, `missing` and `position`.
         threads: By default every core. It does not change the result.
 
     Raises:
@@ -100,6 +103,7 @@ def diagnosed(
     ridge: float,
     shrink: bool | None,
     missing: str,
+    position: str | None,
     threads: int | None,
 ) -> tuple[Diagnosis, Showings, Finding | None]:
     """`diagnose`, with what it saw on the way."""
@@ -130,16 +134,18 @@ def diagnosed(
     )
     if found.reasons:
         Encoding.for_log(log, parsed)  # A bad formula is an error, whatever the verdict.
+        for column in position_column(position, parsed):
+            slot_values(log.compact(), column)
         return found, showings, None
 
     formula = formula_for(log, formula)
     with quietly():
-        prepared = Prepared(Source(log), formula, missing)
+        prepared = Prepared(Source(log), formula, missing, position)
         logits = logits_on(
             prepared, CANDIDATES.values(), ridge=ridge, shrink=shrink, threads=threads
         )
         fits = dict(zip(CANDIDATES, logits, strict=True))
-        options = {"formula": formula, "missing": missing, "threads": threads}
+        options = {"formula": formula, "missing": missing, "position": position, "threads": threads}
         finding = observed_fall(log, showings, within, options, randomized=randomized)
     found = _with_fits(found, fits, log, showings, threads)
     if fits["mnl"].shrink and not shrink:

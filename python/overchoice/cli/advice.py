@@ -9,6 +9,7 @@ from overchoice._labels import LabelIndex
 from overchoice.cli.options import (
     FormulaText,
     Missing,
+    Position,
     Randomized,
     Ridge,
     Shrink,
@@ -30,7 +31,8 @@ class Advice:
     formula: FormulaText = None
     price: Price = None
     current: Annotated[
-        list[str] | None, products("Today's assortment; by default every product.")
+        list[str] | None,
+        products("Today's assortment or list; by default every product, or the log's usual list."),
     ] = None
     context: Context = None
     level: Annotated[float, Option(metavar="SHARE", help="Of the intervals.")] = 0.9
@@ -47,6 +49,7 @@ class Advice:
     ] = None
     shrink: Shrink = None
     missing: Missing = "refuse"
+    position: Position = None
     ridge: Ridge = None
     seed: Annotated[int, Option(metavar="N", help="The seed of the folds and the draws.")] = 0
 
@@ -68,7 +71,7 @@ class Advice:
             "prices": self.price
             if shelf.from_log and self.price is not None
             else shelf.prices(self.price),
-            "current": shelf.named(self.current, "--current") if self.current else None,
+            "current": shelf.listed(self.current, "--current") if self.current else None,
         }
 
 

@@ -11,6 +11,7 @@ from overchoice.cli.options import given
 from overchoice.registry import Family, FitOption, family_names, fit_options
 
 _METAVARS = {int: "N", float: "NUMBER", str: "NAME"}
+_COLUMNS = ("customer", "position")
 
 
 def listed(having: Callable[[Family], object] = bool, last: str = "and") -> str:
@@ -41,4 +42,11 @@ def _annotation(option: FitOption) -> Any:
     purpose = f"{option.help} For {listed(lambda family: family.takes(option.name))}."
     kind = bool if option.kind is bool and not option.negatable else option.kind | None
     flag += f"/--no-{flag[2:]}" * option.negatable
-    return Annotated[kind, Option(flag, metavar=_METAVARS.get(option.kind), help=purpose)]
+    return Annotated[
+        kind,
+        Option(
+            flag,
+            metavar="COLUMN" if option.name in _COLUMNS else _METAVARS.get(option.kind),
+            help=purpose,
+        ),
+    ]

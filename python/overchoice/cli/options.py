@@ -10,7 +10,7 @@ from typer import Option
 
 from overchoice._storage import as_path
 from overchoice.errors import InputError
-from overchoice.families import MISSING_HELP, SHRINK_HELP
+from overchoice.families import MISSING_HELP, POSITION_HELP, SHRINK_HELP
 
 _SAVED = re.compile(rb'\s*\{\s*"format":\s*"overchoice"')
 
@@ -30,6 +30,7 @@ Ridge = Annotated[
 ]
 Shrink = Annotated[bool | None, Option("--shrink/--no-shrink", help=SHRINK_HELP)]
 Missing = Annotated[str, Option(metavar="NAME", help=MISSING_HELP)]
+Position = Annotated[str | None, Option(metavar="COLUMN", help=POSITION_HELP)]
 Randomized = Annotated[
     bool, Option("--randomized", help="The sets were assigned to the visits at random.")
 ]

@@ -40,6 +40,15 @@ class Constraints:
     at_least: Annotated[
         list[str] | None, Option(metavar=_QUOTA, help="The same, for a lower limit.")
     ] = None
+    pinned: Annotated[
+        list[str] | None,
+        Option(
+            "--pinned",
+            "--pin",
+            metavar="PRODUCT=SLOT",
+            help="In a ranked list, hold a product in a slot, from 1.",
+        ),
+    ] = None
 
     def keywords(self, shelf: Shelf) -> dict[str, Any]:
         return {
@@ -48,7 +57,19 @@ class Constraints:
             "include": shelf.named(self.include, "--include"),
             "exclude": shelf.named(self.exclude, "--exclude"),
             "constraints": list(self._rows(shelf)),
+            "pinned": self._pins(),
         }
+
+    def _pins(self) -> dict[str, int]:
+        pins: dict[str, int] = {}
+        for product, slot in (pair(text, "--pinned", "jam=1") for text in self.pinned or ()):
+            if (
+                not slot.isdecimal()
+                or len(slot) > 15
+                or pins.setdefault(product, int(slot)) != int(slot)
+            ):
+                raise InputError(f"--pinned needs one slot, from 1, for {product!r}, not {slot!r}")
+        return pins
 
     def _rows(self, shelf: Shelf) -> "Iterator[LinearConstraint]":
         yield from (_space(text, shelf) for text in self.shelf_space or ())

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
@@ -35,6 +35,14 @@ Price = Annotated[
         "The catalog's prices or margins. Without it, every purchase counts as 1.",
         "--price",
         "--prices",
+    ),
+]
+Visibility = Annotated[
+    str | None,
+    Option(
+        metavar="NUMBERS",
+        help="For a ranked list, what each slot multiplies a product's weight by, as in 1,0.7,0.5. "
+        "A fit with --position has its own.",
     ),
 ]
 Context = Annotated[
@@ -104,6 +112,12 @@ class Shelf:
         found = dict.fromkeys(self.labels.positions(wanted, option).tolist())
         return [self.labels.labels[j] for j in found]
 
+    def listed(self, values: Sequence[str], option: str) -> Collection[Hashable]:
+        """`named`, as a set if a yes/no column took part, since that gives no order."""
+        columns = [] if self.catalog is None else self.catalog.columns
+        marked = (x for x in values if self.labels.find([x])[0] < 0 and match_column(columns, x))
+        return (set if any(marked) else list)(self.named(values, option))
+
     def _expanded(self, value: str, option: str) -> Sequence[Hashable]:
         is_column = self.catalog is not None and match_column(self.catalog.columns, value)
         if self.labels.find([value])[0] >= 0:
@@ -133,7 +147,10 @@ class Shelf:
             products = None
         if isinstance(products, list):
             return products
-        return read_catalog(path, product=self.product)[self.product].to_list()
+        table = read_catalog(path, product=self.product)
+        if (slot := match_column(table.columns, "slot")) and table[slot].dtype.is_numeric():
+            table = table.sort(slot, maintain_order=True)
+        return table[self.product].to_list()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,10 +169,27 @@ class CatalogSource:
         str | None, column("The catalog's product ids; by default named as in the log.")
     ] = None
     context: Context = None
+    visibility: Visibility = None
     format: Annotated[FileFormat, Group("The catalog's format, if it cannot be detected")]
 
     def open(self, path: str) -> tuple[ChoiceModel, Shelf]:
         """The model that was saved at `path`, on this catalog."""
+        model, shelf = self._opened(path)
+        return self.seen(model), shelf
+
+    def seen(self, model: ChoiceModel) -> ChoiceModel:
+        """With the visibility that was given, if any."""
+        if self.visibility is None:
+            return model
+        try:
+            numbers = [*map(float, comma_separated([self.visibility]))]
+        except ValueError:
+            raise InputError(
+                f"--visibility takes one number a slot, as in 1,0.7,0.5, not {self.visibility!r}"
+            ) from None
+        return model.with_visibility(numbers)
+
+    def _opened(self, path: str) -> tuple[ChoiceModel, Shelf]:
         settings = context_settings(self.context)
         with console.working("Loading the model"):
             saved = load_saved(path)

@@ -11,6 +11,7 @@ from overchoice.models import ChoiceModel, GeneralizedMNL
 
 FORMULA = "price + rating"
 OVERLOAD = 0.35
+VISIBILITY = 1 / np.log2(np.arange(2, 14))
 
 _BRANDS = ("Alder", "Birch", "Cedar")
 _FLAVORS = (
@@ -76,14 +77,19 @@ def _batches(visits: int, n_products: int) -> Iterator[slice]:
 
 def simulated_rows(
     model: ChoiceModel, batches: Iterator[Bools], random: np.random.Generator
-) -> tuple[Ints, Ints, Ints]:
-    """For each offer: its visit's number, its product's position, and 1 if it was chosen."""
+) -> Ints:
+    """A column for each offer: its visit's number, its product's position, 1 if it was chosen, and
+    its slot if the model has slots.
+    """
     parts, done = [], 0
     for masks in batches:
         log = model.simulate(masks, seed=random)
         visits = log.visits_of_rows()
         chosen = np.arange(log.n_offers) - log.offsets[visits] == log.choices[visits]
-        parts.append(np.stack([visits + np.int64(done + 1), log.product_codes, chosen]))
+        rows = [visits + np.int64(done + 1), log.product_codes, chosen]
+        if model.visibility is not None:
+            slots = log.to_frame()["slot"].to_numpy()
+            rows = [row[np.lexsort((slots, visits))] for row in (*rows, slots)]
+        parts.append(np.stack(rows))
         done += log.n_visits
-    visit, product, choice = np.concatenate(parts, axis=1)
-    return visit, product, choice
+    return np.concatenate(parts, axis=1)

@@ -3,16 +3,22 @@
 import csv
 import gzip
 import io
+import os
 import re
+import tempfile
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from overchoice._storage import as_path, write_atomic
+from overchoice._storage import as_path, drafted, write_atomic
 from overchoice.cli import console
 from overchoice.decisions import Sales
 from overchoice.errors import InputError
-from overchoice.optimization import Assortment
+from overchoice.optimization import Assortment, Ranking
+
+if TYPE_CHECKING:
+    import polars as pl
 
 _FORMULA = re.compile(r"['\s]*[=+\-@]")
 _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
@@ -71,6 +77,42 @@ def write_table(path: str, columns: Mapping[str, Sequence[Any]]) -> None:
     write_atomic(path, content)
 
 
+def write_parts(path: str, parts: Iterable["pl.DataFrame"]) -> None:
+    """`write_table`, with one part in memory at a time. Nothing is written until all have come."""
+    import polars as pl
+
+    name = as_path(path).name.lower()
+    with drafted(path) as file, tempfile.TemporaryDirectory() as folder:
+        scans = []
+        for number, part in enumerate(parts):
+            part.write_ipc(spilled := os.path.join(folder, str(number)))
+            scans.append(pl.scan_ipc(spilled, glob=False))
+        if name.endswith(".parquet"):
+            pl.concat(scans, how="diagonal_relaxed").sink_parquet(file)
+            return
+        separator = "\t" if name.endswith((".tsv", ".tsv.gz")) else ","
+        none = pl.concat([scan.clear() for scan in scans], how="diagonal_relaxed")
+        if nested := [key for key, kind in none.collect_schema().items() if kind.is_nested()]:
+            raise InputError(f"column {nested[0]!r} holds lists, so write .parquet, not {path!r}")
+        pack = partial(gzip.compress, compresslevel=6, mtime=0) if name.endswith(".gz") else bytes
+        file.write(pack(csv_text(dict.fromkeys(none.collect_schema(), ()), separator).encode()))
+        for scan in scans:
+            table = pl.concat([none, scan], how="diagonal_relaxed").collect()
+            texts = table.select(pl.selectors.string(include_categorical=True).cast(pl.String))
+            table = table.with_columns(
+                column.replace(
+                    {
+                        cell: inert(cell)
+                        for cell in column.filter(
+                            column.str.contains("^" + _FORMULA.pattern)
+                        ).unique()
+                    }
+                )
+                for column in texts
+            )
+            file.write(pack(table.write_csv(include_header=False, separator=separator).encode()))
+
+
 def _is_json(path: str | None) -> bool:
     return path is not None and path.lower().endswith(".json")
 
@@ -80,7 +122,8 @@ def write_assortment(path: str, best: Assortment, product: str) -> None:
         write_atomic(path, console.json_text(best.to_dict()) + "\n")
         return
     table = sales_columns(best)
-    write_table(path, {product: table.pop("product")} | table)
+    slots = {"slot": list(range(1, best.size + 1))} if isinstance(best, Ranking) else {}
+    write_table(path, {product: table.pop("product")} | slots | table)
 
 
 def check_assortment_format(path: str | None) -> None:

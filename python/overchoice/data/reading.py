@@ -8,6 +8,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from overchoice._labels import first_few
 from overchoice._messages import say
 from overchoice.data.log import ChoiceLog
 from overchoice.data.options import LogOptions
@@ -101,6 +102,14 @@ def log_options(given: Mapping[str, Any]) -> LogOptions:
     if options.catalog is None:
         return options
     return replace(options, catalog=read_catalog(options.catalog, product=options.product))
+
+
+def check_reading(caller: str, source: object, given: Mapping[str, Any]) -> None:
+    """That the options which `caller` passes on to `read_log` are of use to it."""
+    if unknown := [name for name in given if name not in (read_log.__kwdefaults__ or {})]:
+        raise InputError(f"{caller} has no option {first_few(unknown)}")
+    if isinstance(source, ChoiceLog) and given:
+        raise InputError(f"the log is already read; pass {first_few(given)} to read_log")
 
 
 def is_file(source: object) -> bool:

@@ -68,7 +68,7 @@ class Totals:
 
 def checked_for_fitting(log: ChoiceLog) -> ChoiceLog:
     """`log`, provided that whoever had no outside option bought something."""
-    if log.forced is not None:
+    if log.forced is not None and log.chosen_column is not None:
         left = np.flatnonzero(log.forced & (log.choices < 0) & (log.sizes > 0))
         problems = Problems("log")
         problems.add(

@@ -13,6 +13,7 @@ import numpy as np
 from overchoice._arrays import Bools, Floats
 from overchoice._estimate import Estimate
 from overchoice.models.base import ChoiceModel
+from overchoice.models.ranked import Showing, revenues
 
 _MOST_STEPS = 40
 _MOVES_A_SIDE = 12
@@ -25,8 +26,8 @@ _STOPPING_SHORT = 0.3
 class Doubt:
     model: ChoiceModel
     draws: Sequence[ChoiceModel]
-    bests: Bools
-    """For each draw, its best set."""
+    bests: Showing
+    """For each draw, its best set or list."""
     prices: Floats
     freedom: float
     shortfall: float
@@ -36,11 +37,9 @@ class Doubt:
     level: float
     threads: int | None
 
-    def revenues(self, masks: Bools) -> tuple[Floats, Floats]:
+    def revenues(self, shown: Showing) -> tuple[Floats, Floats]:
         """Of each set under the model; and one row of them for each draw."""
-        found = [
-            m.revenue(masks, self.prices, threads=self.threads) for m in (self.model, *self.draws)
-        ]
+        found = [revenues(m, shown, self.prices, self.threads) for m in (self.model, *self.draws)]
         return found[0], np.array(found[1:])
 
     def _quantile(self, share: float) -> float:
@@ -60,17 +59,17 @@ class Doubt:
         own = table[np.arange(len(table)), which.ravel()] - table.mean(axis=0)[which.ravel()]
         return self.unpooled * max(float(own.mean()), 0.0)
 
-    def estimate(self, sets: Bools, signs: Sequence[int], optimism: float) -> Estimate:
+    def estimate(self, sets: Showing, signs: Sequence[int], optimism: float) -> Estimate:
         """Of a sum of the sets' revenues, which the search flatters by up to `optimism`.
 
         A shrunk forecast may have none of it left, so the value allows for half and the interval
         for none or all.
         """
-        expected, drawn = (revenues @ signs for revenues in self.revenues(sets))
+        expected, drawn = (found @ signs for found in self.revenues(sets))
         variance = drawn.var(ddof=1) / self.shortfall
         if self.plainest is not None:
             variance += (
-                _STOPPING_SHORT * (expected - self.plainest.revenue(sets, self.prices) @ signs)
+                _STOPPING_SHORT * (expected - revenues(self.plainest, sets, self.prices) @ signs)
             ) ** 2
         error = math.sqrt(variance)
         value, reach = (
@@ -79,7 +78,7 @@ class Doubt:
         )
         return Estimate(value, error, value - reach, value + reach)
 
-    def ties(self, best: Bools, others: Bools) -> Bools:
+    def ties(self, best: Showing, others: Showing) -> Bools:
         """Which of `others` the draws do not show, at the level, to earn less than `best`."""
         expected, drawn = self.revenues(np.vstack([best, others]))
         noise = (drawn[:, :1] - drawn[:, 1:]).std(axis=0, ddof=1) * max(

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from overchoice._arrays import Bools, Floats, frozen, whole_number
+from overchoice._arrays import Floats, frozen, whole_number
 from overchoice._tables import html_table, label_text, text_table
-from overchoice.decisions.arguments import labels_at, one_mask
+from overchoice.decisions.arguments import labels_at, one_showing
 from overchoice.decisions.switching import Substitution, traced
 from overchoice.errors import ExtrapolationWarning, warn
-from overchoice.models import ChoiceModel
+from overchoice.models import ChoiceModel, ranked
+from overchoice.models.ranked import Showing
 
 _ROWS_SHOWN = 40
 _SALES_COLUMNS = ("product", "price", "probability", "revenue")
@@ -35,11 +36,17 @@ class Sales:
         cls, model: ChoiceModel, offered: Any, prices: Any = None, *, threads: int | None = None
     ) -> Sales:
         """The sales of `offered`, which is labels, a mask or an `Assortment`, under `model`."""
-        mask = one_mask(model, offered, "offered")
+        return cls._of(model, one_showing(model, offered, "offered"), prices, threads)
+
+    @classmethod
+    def _of(
+        cls, model: ChoiceModel, shown: Showing, prices: Any, threads: int | None = None
+    ) -> Sales:
+        order = ranked.order_of(shown)
         return cls(
-            products=labels_at(model, mask),
-            prices=frozen(model.price_vector(prices)[mask]),
-            probabilities=frozen(model.probabilities(mask, threads=threads)[mask]),
+            products=ranked.labels_of(model, shown),
+            prices=frozen(model.price_vector(prices)[order]),
+            probabilities=frozen(ranked.probabilities(model, shown, threads)[order]),
         )
 
     @property
@@ -228,7 +235,7 @@ def evaluate(
     """Compare today's assortment with a proposed one, product by product.
 
     Args:
-        model: Any `ChoiceModel`.
+        model: Any `ChoiceModel`. One with `visibility` takes labels in the order of the slots.
         current: Today's assortment: labels, a mask or an `Assortment`.
         proposed: The other one.
         prices: As for `optimize`. None counts every purchase as one.
@@ -239,12 +246,15 @@ def evaluate(
     Warns:
         ExtrapolationWarning: An assortment is unlike any that the model was fitted on.
     """
-    before, after = one_mask(model, current, "current"), one_mask(model, proposed, "proposed")
+    showings = one_showing(model, current, "current"), one_showing(model, proposed, "proposed")
+    before, after = (shown.astype(bool) for shown in showings)
     values = model.price_vector(prices)
-    count = whole_number(max_traced, "max_traced")
-    now, then = (Sales.of(model, mask, values, threads=threads) for mask in (before, after))
+    # In a list, a dropped product would have no slot to be traced from.
+    count = whole_number(max_traced, "max_traced") * (model.visibility is None)
+    now, then = (Sales._of(model, shown, values, threads) for shown in showings)
     bought = np.zeros((2, model.n_products))
-    bought[0, before], bought[1, after] = now.probabilities, then.probabilities
+    for row, shown, sales in zip(bought, showings, (now, then), strict=True):
+        row[ranked.order_of(shown)] = sales.probabilities
     gains = values * (bought[1] - bought[0])
 
     either, dropped = np.flatnonzero(before | after), np.flatnonzero(before & ~after)
@@ -252,8 +262,8 @@ def evaluate(
     actions = np.where(before, np.where(after, "keep", "drop"), "add")
     columns = (column[either].tolist() for column in (actions, values, *bought, gains))
     best_sellers = dropped[np.argsort(-bought[0, dropped], kind="stable")[:count]]
-    for name, mask in (("current", before), ("proposed", after)):
-        warn_if_unobserved(model, mask, f"the {name} assortment")
+    for name, shown in zip(("current", "proposed"), showings, strict=True):
+        warn_if_unobserved(model, shown, f"the {name} assortment")
     return Evaluation(
         current=now,
         proposed=then,
@@ -262,8 +272,8 @@ def evaluate(
     )
 
 
-def warn_if_unobserved(model: ChoiceModel, mask: Bools, subject: str) -> None:
-    if model.extrapolations(mask):
+def warn_if_unobserved(model: ChoiceModel, shown: Showing, subject: str) -> None:
+    if ranked.extrapolations(model, shown):
         warn(
             f"{subject} lies outside the range that the model was fitted on, in size or in total "
             "weight, so its sales are an extrapolation",

@@ -12,6 +12,7 @@ from overchoice.errors import InputError
 from overchoice.estimation.logit.result import LogitFit
 from overchoice.estimation.logit.sales import shares_around
 from overchoice.estimation.quiet import quietly
+from overchoice.models.ranked import revenues
 from overchoice.optimization import optimize
 
 _TITLE = "If the market share is not as assumed"
@@ -95,7 +96,7 @@ def by_market_share(
             other = fit.with_market_share(share)
             model = other.model(catalog, context=context)
             best = optimize(model, prices, **rules)
-            gap = max(best.revenue - model.revenue(chosen.products, prices), 0)
+            gap = max(best.revenue - revenues(model, chosen.showing, model.price_vector(prices)), 0)
             regret = gap / abs(best.revenue) if best.revenue else 0.0
             lost = other.lost_sales or 0.0
             cases.append(ShareCase(float(share), lost, best.products, best.revenue, regret))

@@ -19,9 +19,9 @@ from overchoice.data.problems import counted
 from overchoice.decisions.evaluation import Sales, relative_change
 from overchoice.estimation.result import Fit
 from overchoice.models.base import ChoiceModel
-from overchoice.optimization.assortment import Assortment
+from overchoice.models.ranked import extrapolations
+from overchoice.optimization.assortment import Assortment, Ranking
 
-_COLUMNS = ("product", "action", "price", "in the best set of")
 _ROWS_SHOWN = 40
 
 
@@ -44,7 +44,14 @@ class Advice:
 
     @property
     def _baseline(self) -> str:
+        if self.is_ranked:
+            return "today's list" if self.has_current else "the log's usual list"
         return "today's assortment" if self.has_current else "the whole catalog"
+
+    @property
+    def is_ranked(self) -> bool:
+        """Whether `assortment` is a `Ranking`."""
+        return isinstance(self.assortment, Ranking)
 
     def amount(self, value: float, sign: str = "") -> str:
         """A revenue as text, with the decimals that give the largest four digits."""
@@ -58,10 +65,9 @@ class Advice:
         """The advice as a sentence."""
         size, total = self.assortment.size, len(self.assortment.mask)
         if self.has_current and self.products == self.current.products:
-            return "Keep today's assortment."
-        if size == total:
-            return f"Show every product{self._proviso()}."
-        return f"Show {size:,} of the {counted(total, 'product')}{self._proviso()}."
+            return f"Keep {self._baseline}."
+        which = "every product" if size == total else f"{size:,} of the {counted(total, 'product')}"
+        return f"Show {which}{' in this order' * self.is_ranked}{self._proviso()}."
 
     @property
     def outlook(self) -> str:
@@ -123,7 +129,7 @@ class Recommendation(Advice):
         if self.rests_on_overload and not self.randomized:
             return ", if showing more really puts customers off, which only an experiment can prove"
         return ", though the log has no set like that" * bool(
-            self.model.extrapolations(self.assortment.mask)
+            extrapolations(self.model, self.assortment.showing)
         )
 
     def _figures(self) -> tuple[str, str]:
@@ -161,7 +167,8 @@ class Recommendation(Advice):
         )
         shares = np.array([*self.inclusion.values()])
         listed = np.flatnonzero(shown | today | (shares > 0))
-        order = listed[np.lexsort((-shares[listed], ~shown[listed]))].tolist()
+        slots = self.assortment.showing[listed] * self.is_ranked
+        order = listed[np.lexsort((-shares[listed], slots, ~shown[listed]))].tolist()
         return [
             (self.model.products[j], str(actions[j]), float(self.prices[j]), float(shares[j]))
             for j in order
@@ -177,21 +184,24 @@ class Recommendation(Advice):
             *self.warnings,
         ]
 
-    def _rows(self) -> list[tuple[str, ...]]:
+    def _table(self) -> tuple[list[str], list[list[str]]]:
         found = self.firmness()
-        rows: list[tuple[str, ...]] = [
-            (label_text(label), action, f"{price:.6g}", f"{share:.0%} of draws")
+        rows = [["product", "action", "price", "in the best set of"]] + [
+            [label_text(label), action, f"{price:.6g}", f"{share:.0%} of draws"]
             for label, action, price, share in found[:_ROWS_SHOWN]
         ]
-        return rows + [(f"({len(found) - len(rows):,} more)", "", "", "")] * (
-            len(found) > len(rows)
-        )
+        if self.is_ranked:
+            today = {label: str(slot) for slot, label in enumerate(self.current.products, 1)}
+            rows[0][1:1] = ["slot", "slot before"]
+            for slot, (row, (label, *_)) in enumerate(zip(rows[1:], found, strict=False), 1):
+                row[1:1] = [str(slot) * (slot <= self.assortment.size), today.get(label, "")]
+        if len(found) > _ROWS_SHOWN:
+            rows.append([f"({len(found) - _ROWS_SHOWN:,} more)", *[""] * (len(rows[0]) - 1)])
+        return rows[0], rows[1:]
 
     def summary(self) -> str:
         notes = (textwrap.fill(note, 92) for note in self._notes())
-        return "\n".join(
-            [textwrap.fill(self.headline, 92), *notes, "", text_table(_COLUMNS, self._rows())]
-        )
+        return "\n".join([textwrap.fill(self.headline, 92), *notes, "", text_table(*self._table())])
 
     def to_dict(self) -> dict[str, Any]:
         """The findings as plain values that `json.dumps` takes, keyed by attribute name."""
@@ -216,7 +226,7 @@ class Recommendation(Advice):
         }
 
     def _repr_html_(self) -> str:
-        return html_table(self.headline, self._notes(), _COLUMNS, self._rows())
+        return html_table(self.headline, self._notes(), *self._table())
 
     def __str__(self) -> str:
         return self.summary()

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from overchoice import estimation
-from overchoice._arrays import Bools, Floats, frozen, random_generator, real_number, truth_value
+from overchoice._arrays import Floats, frozen, random_generator, real_number, truth_value
 from overchoice._labels import first_few
 from overchoice._messages import say
 from overchoice._progress import announce
@@ -22,7 +22,7 @@ from overchoice.assessment.verdict import diagnosed
 from overchoice.data.columns import match_column
 from overchoice.data.log import ChoiceLog
 from overchoice.decisions.adjustment import Mix, adjusted, folds_column
-from overchoice.decisions.arguments import expect, labels_at, one_mask
+from overchoice.decisions.arguments import expect, in_usual_order, one_showing
 from overchoice.decisions.doubt import Doubt
 from overchoice.decisions.evaluation import Sales
 from overchoice.decisions.market_share import by_market_share
@@ -34,11 +34,14 @@ from overchoice.estimation.quiet import collected, quietly
 from overchoice.estimation.result import Context, Fit
 from overchoice.formula.blanks import mended_log
 from overchoice.formula.terms import Formula
+from overchoice.models import ranked
 from overchoice.models.base import ChoiceModel
 from overchoice.models.mnl import GeneralizedMNL
+from overchoice.models.ranked import Showing
 from overchoice.optimization import optimize
 from overchoice.optimization.assortment import Assortment
 from overchoice.optimization.request import Outcome, Request
+from overchoice.optimization.solvers.ranking import AUTO_EPSILON
 
 _DRAWS, _FEW_DRAWS, _MANY_PRODUCTS = 56, 21, 200
 # A draw's search may be rough, since its set only shows how firm the answer is.
@@ -68,6 +71,7 @@ def recommend(
     ridge: float = 0.0,
     shrink: bool | None = None,
     missing: str = "refuse",
+    position: str | None = None,
     **rules: Any,
 ) -> Recommendation:
     """The assortment to show, with intervals for its revenue and for its lift over today's.
@@ -79,6 +83,8 @@ def recommend(
         catalog: The products to choose from, as `Fit.model` takes it, and `context` too. By default
             those of the log, each at its latest or mean values, as a warning then says.
         formula: As for `fit`, and so are `ridge`, `shrink` and `missing`.
+        position: As for `fit`. The assortment is then a `Ranking`, and `current` a list in slot
+            order; by default the products that the log showed most prominently.
         current: Today's assortment, as labels or a mask. Among the sets that the log cannot tell
             from the best, the one nearest to it is recommended. By default the lift is over the
             whole catalog.
@@ -100,7 +106,13 @@ def recommend(
     randomized, random = truth_value(randomized, "randomized"), random_generator(seed)
     # There are several searches, and the first would use up a generator.
     rules = {name: list(x) if isinstance(x, Iterator) else x for name, x in rules.items()}
-    options = {"formula": formula, "ridge": ridge, "shrink": shrink, "missing": missing}
+    options = {
+        "formula": formula,
+        "ridge": ridge,
+        "shrink": shrink,
+        "missing": missing,
+        "position": position,
+    }
     log, diagnosis, mix = None, None, Mix()
     with collected() as said:
         if isinstance(log_or_fit, Fit):
@@ -126,9 +138,7 @@ def recommend(
         shelf = Shelf.of(log, fit, catalog, prices, mix.contexts[0])
         model = mix.averaged(lambda own: fit.model(shelf.catalog, context=own))
         values = shelf.prices(prices, fit, model)
-        today = one_mask(
-            model, [True] * model.n_products if current is None else current, "current"
-        )
+        today = _today(model, fit, current)
         request = Request(model, values, **{**(optimize.__kwdefaults__ or {}), **rules})
         with request.reporter:
             outcome = request.solve(request.rules, request.deadline)
@@ -157,13 +167,20 @@ def recommend(
             if log is None:
                 raise
             other = estimation.fit(
-                log, "auto", customer=cluster, seed=random, threads=request.threads
+                log,
+                "auto",
+                customer=cluster,
+                position=fit.position,
+                seed=random,
+                threads=request.threads,
             )
             doubt = weighed(other, {log.product_column: list(model.products)}, Mix())
             notes.append(_STAND_IN)
         best = request.assortment(outcome)
-        chosen, ties = _choice(doubt, request, best.mask, today, stay=current is not None)
-        assortment = best if (chosen == best.mask).all() else _near_best(request, outcome, chosen)
+        chosen, ties = _choice(doubt, request, best.showing, today, stay=current is not None)
+        assortment = (
+            best if (chosen == best.showing).all() else _near_best(request, outcome, chosen)
+        )
     request.warn_if_extrapolating(assortment)
 
     # A set that was not picked for its forecast is flattered only as far as it comes near the best.
@@ -179,10 +196,10 @@ def recommend(
         revenue=doubt.estimate(chosen[None], [1], flattered),
         lift=doubt.estimate(np.array([chosen, today]), [1, -1], flattered),
         level=float(level),
-        inclusion=dict(zip(model.products, doubt.bests.mean(axis=0).tolist(), strict=True)),
+        inclusion=dict(zip(model.products, (doubt.bests > 0).mean(axis=0).tolist(), strict=True)),
         best=best,
-        ties=tuple(labels_at(model, mask) for mask in ties),
-        current=Sales.of(model, today, values),
+        ties=tuple(ranked.labels_of(model, shown) for shown in ties),
+        current=Sales._of(model, today, values),
         has_current=current is not None,
         has_prices=prices is not None,
         rests_on_overload=rests,
@@ -199,6 +216,15 @@ def recommend(
     )
 
 
+def _today(model: ChoiceModel, fit: Fit, current: Any) -> Showing:
+    slots = fit._slots
+    if current is not None:
+        return one_showing(model, current, "current", None if slots is None else slots.usual)
+    if slots is None:
+        return np.ones(model.n_products, dtype=bool)
+    return ranked.slots_of(in_usual_order(model, slots.usual)[: slots.usual_size], model.n_products)
+
+
 def _fitted(
     log: ChoiceLog,
     fit: Fit | None,
@@ -210,6 +236,9 @@ def _fitted(
     if fit is not None:
         expect(fit, "fit", Fit, "fit")
         options["formula"] = fit.formula if options["formula"] is None else options["formula"]
+        if options["position"] not in (None, fit.position):
+            raise InputError(say("`fit` was not fitted with `position={!r}`", options["position"]))
+        options["position"] = fit.position
         options["ridge"] = options["ridge"] or getattr(fit, "ridge", 0.0)
         if options["shrink"] is None and getattr(fit, "shrink", False):
             options["shrink"] = True
@@ -250,10 +279,12 @@ def _fitted(
     return log, estimation.fit(log, "auto", customer=folds, seed=random, **options), diagnosis, mix
 
 
-def _best_set(draw: ChoiceModel, request: Request, random: np.random.Generator) -> Bools:
+def _best_set(draw: ChoiceModel, request: Request, random: np.random.Generator) -> Showing:
     """Under the same rules, with a quick search."""
     other = request.for_model(draw)
-    if not isinstance(draw, GeneralizedMNL):
+    if draw.visibility is not None:
+        other.method, other.epsilon = "local", AUTO_EPSILON
+    elif not isinstance(draw, GeneralizedMNL):
         other.method, other.epsilon = "local", _DRAW_GAP
         # The search starts in price order, and among equal prices would favor the first products.
         other.prices = other.prices * (1 + 1e-12 * random.random(draw.n_products))
@@ -263,30 +294,36 @@ def _best_set(draw: ChoiceModel, request: Request, random: np.random.Generator) 
 
 
 def _choice(
-    doubt: Doubt, request: Request, best: Bools, today: Bools, *, stay: bool
-) -> tuple[Bools, Bools]:
+    doubt: Doubt, request: Request, best: Showing, today: Showing, *, stay: bool
+) -> tuple[Showing, Showing]:
     """The best set or, with `stay`, the one nearest today's that ties with it; and other ties."""
-    allows = request.rules.core.allows
+    allows = request.rules.allows
     pool = [
         best,
         *doubt.bests,
         *[today] * allows(today),
-        *(doubt.path(best, today, allows) if stay else ()),
+        *(doubt.path(best, today, allows) if stay and best.dtype == bool else ()),
     ]
     sets = np.unique(pool, axis=0)
     tied = sets[doubt.ties(best, sets)]
-    tied = tied[np.argsort(-doubt.model.revenue(tied, doubt.prices), kind="stable")]
+    tied = tied[np.argsort(-ranked.revenues(doubt.model, tied, doubt.prices), kind="stable")]
     chosen = tied[(tied != today).sum(axis=1).argmin()] if stay else best
     return chosen, tied[(tied != chosen).any(axis=1)]
 
 
-def _near_best(request: Request, outcome: Outcome, mask: Bools) -> Assortment:
+def _near_best(request: Request, outcome: Outcome, mask: Showing) -> Assortment:
     """A set that was preferred to the best, and whose gap to the bound was accepted."""
     return request.assortment(replace(outcome, mask=mask, epsilon=np.inf))
 
 
-def _rests_on_overload(model: ChoiceModel, chosen: Bools, today: Bools) -> bool:
-    fewer, more = model.revenue(np.array([chosen, chosen | today]))
+def _rests_on_overload(model: ChoiceModel, chosen: Showing, today: Showing) -> bool:
+    if model.visibility is None:
+        both: Showing = chosen | today
+    else:
+        others = (order := ranked.order_of(today))[chosen[order] == 0]
+        order = np.append(ranked.order_of(chosen), others)[: len(model.visibility)]
+        both = ranked.slots_of(order, model.n_products)
+    fewer, more = ranked.revenues(model, np.array([chosen, both]), np.ones(model.n_products))
     return bool(fewer > more * (1 + _CLEAR_GAIN))
 
 
@@ -307,7 +344,7 @@ def _doubts(
     diagnosis: Diagnosis | None,
     fit: Fit,
     model: ChoiceModel,
-    sets: Mapping[str, Bools],
+    sets: Mapping[str, Showing],
     *,
     rests: bool,
     is_adjusted: bool,
@@ -334,7 +371,7 @@ def _doubts(
             "The model has overload in it, but the log does not confirm overload. Trust a gain "
             "that comes from showing less only if the plain MNL expects it too."
         )
-    for subject in (name for name, mask in sets.items() if model.extrapolations(mask)):
+    for subject in (name for name, x in sets.items() if ranked.extrapolations(model, x)):
         yield (
             f"{subject} is outside the range of those in the log, in size or in total appeal. Its "
             "figures are an extrapolation."

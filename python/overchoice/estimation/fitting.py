@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable
 from operator import methodcaller
 from typing import Any, Literal
@@ -15,7 +14,7 @@ from overchoice._labels import first_few
 from overchoice._messages import say
 from overchoice._progress import shown
 from overchoice.data.log import ChoiceLog
-from overchoice.data.reading import read_log
+from overchoice.data.reading import check_reading, read_log
 from overchoice.data.totals import checked_for_fitting
 from overchoice.errors import InputError
 from overchoice.estimation.logit.result import LogitFit
@@ -44,6 +43,7 @@ def fit(
     method: str = "joint",
     shrink: bool | None = None,
     missing: str = "refuse",
+    position: str | None = None,
     classes: int | None = None,
     customer: str | None = None,
     overload: float | None = None,
@@ -78,6 +78,8 @@ def fit(
             level was never or always chosen.
         missing: For blanks in the formula's columns: "refuse"; "indicator", which fills in the mean
             and adds a 0/1 term; or "drop", which drops the visit and warns.
+        position: For the logits, "mixture" and "auto", the column of each offer's slot, from 0 or
+            1. The fit then has each slot's `visibility`, and its models rank.
         classes: For "mixture", how many; 3 by default.
         customer: For "mixture" and "auto", a column. A customer keeps one class, or stays in one
             fold.
@@ -130,6 +132,7 @@ def fit(
         "client": client,
         "partition_rows": partition_rows,
     }
+    visit = log.assortments()[0].visit_column if isinstance(log, ChoiceLog) else "visit"
     with shown(f"Fitting {model}", progress):
         if family.reads_in_parts:
             from overchoice.data.partitioned.source import Source
@@ -144,6 +147,7 @@ def fit(
         found: Fit = family.fit(
             log, seed=seed, max_iterations=max_iterations, threads=threads, **options
         )
+    found.visit_column = reading.get("visit", visit)
     return found
 
 
@@ -172,11 +176,7 @@ def formula_for(log: ChoiceLog, formula: str | None) -> str | None:
 
 
 def _check_reading(log: object, reading: dict[str, Any]) -> None:
-    known = list(inspect.signature(read_log).parameters)[1:]
-    if unknown := [name for name in reading if name not in known]:
-        raise InputError(f"fit has no option {first_few(unknown)}")
-    if isinstance(log, ChoiceLog) and reading:
-        raise InputError(f"the log is already read; pass {first_few(reading)} to read_log")
+    check_reading("fit", log, reading)
     chosen = log.chosen_column if isinstance(log, ChoiceLog) else reading.get("chosen", "chosen")
     if chosen is None and "count" not in reading:
         raise InputError(say("the log has no outcomes to fit; name their column with `chosen=`"))

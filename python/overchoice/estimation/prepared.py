@@ -17,6 +17,7 @@ from overchoice.formula.blanks import mended
 from overchoice.formula.catalog import KnownProducts
 from overchoice.formula.learn import Survey, survey
 from overchoice.formula.offers import Offers
+from overchoice.formula.placement import placed, position_column
 from overchoice.formula.terms import Formula
 
 _Taken = tuple[Offers, KnownProducts, Merging | None]
@@ -24,23 +25,32 @@ _Taken = tuple[Offers, KnownProducts, Merging | None]
 
 class Prepared:
     def __init__(
-        self, source: Source, formula: str | None, missing: str, also: Sequence[str] = ()
+        self,
+        source: Source,
+        formula: str | None,
+        missing: str,
+        position: str | None,
+        also: Sequence[str] = (),
     ) -> None:
         """The caller has a use for the columns `also`."""
         self.source, self._mend = source, None
         self.formula = Formula.parse(formula, source.product_column, source.chosen_column)
         announce("reading the log")
-        logs = source.logs([*self.formula.columns, *also])
+        self._columns = [*self.formula.columns, *position_column(position, self.formula)]
+        logs = source.logs([*self._columns, *also])
         self.formula, self._mend = mended(logs, self.formula, missing)
+        logs = logs if self._mend is None else logs.then(self._mend)
+        if position is not None:
+            self.formula = placed(logs, self.formula, position)
         # A log in memory can be looked at again, so its numbers are checked only if the fit fails.
         self._held = source.held
         take = partial(_take, formula=self.formula, trusting=self._held is not None)
-        self._taken = (logs if self._mend is None else logs.then(self._mend)).keep(take)
+        self._taken = logs.keep(take)
         self.offers: Parts[Offers] = self._taken.then(itemgetter(0))
 
     def logs(self, extra: Sequence[str]) -> Parts[ChoiceLog]:
         """The log again, with these further columns."""
-        logs = self.source.logs([*self.formula.columns, *extra])
+        logs = self.source.logs([*self._columns, *extra])
         return logs if self._mend is None else logs.then(self._mend)
 
     @cached_property
@@ -74,7 +84,7 @@ class Prepared:
 def _take(log: ChoiceLog, formula: Formula, trusting: bool) -> _Taken:
     offers = Offers.of(log := log.compact(), formula, trusting=trusting)
     known = KnownProducts.of(log, offers, formula)
-    is_steady = known.labels and not known.varying(formula)
+    is_steady = known.labels and not known.varying(formula) and formula.slots is None
     has_own_outside = offers.outside is not None and known.columns
     return offers, known, Merging.of(log) if is_steady and not has_own_outside else None
 

@@ -28,6 +28,8 @@ from overchoice.estimation.saved_errors import (
     errors_payload,
     finite_or_none,
 )
+from overchoice.estimation.scoring import Scoring
+from overchoice.formula.slots import Slots
 from overchoice.models.base import ChoiceModel
 from overchoice.registry import FAMILIES, Family, family_named, family_names
 
@@ -58,6 +60,13 @@ class _Expanding(dict[str, T]):
         return dict, (dict(self),)
 
 
+def _reach(level: float) -> float:
+    """Half the width of an interval, in standard errors."""
+    if not 0 < real_number(level, "level") < 1:
+        raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
+    return -NormalDist().inv_cdf((1 - level) / 2)
+
+
 def ends(count: int) -> Ints:
     """The first and last positions, as many as a summary shows."""
     positions = np.arange(count)
@@ -76,11 +85,13 @@ class Fit(ABC):
         n_visits: The visits in the log, and `total_weight` the number that they stand for.
         n_parameters: The free parameters, as AIC and BIC count them.
         product_column: The log's column of product ids, which a catalog must have too.
+        visit_column: Its column or columns of visit ids, which `optimize_each` looks for.
         outside: The label of the log's outside option, or None.
         usual_catalog: For a fit that the command line saved, each product's latest or mean values.
     """
 
     product_column: str
+    visit_column: str | Sequence[str] = "visit"
     outside: Hashable
     usual_catalog: Usual | None = None
     _bounded: tuple[Bounded, ...] = ()
@@ -148,6 +159,40 @@ class Fit(ABC):
         None if the fit keeps no such table.
         """
         return None
+
+    @property
+    def _slots(self) -> Slots | None:
+        return None
+
+    @property
+    def position(self) -> str | None:
+        """The log's column of slots, if the fit has positions."""
+        return None if self._slots is None else self._slots.column
+
+    @property
+    def visibility(self) -> Floats | None:
+        """What each slot multiplies a product's weight by, if there are slots. The first is 1."""
+        slots = self._slots
+        if slots is None:
+            return None
+        return slots.visibility(np.array([self._params[term] for term in slots.terms]))
+
+    def visibility_intervals(
+        self, level: float = 0.95, *, kind: str = "hessian", cluster: Any = None
+    ) -> Floats:
+        """A row for each slot, with the ends of its interval. See `intervals`."""
+        if (slots := self._slots) is None:
+            raise InputError(say("this fit has no slots; fit it with `position=`"))
+        covariance = self.covariance(kind, cluster, terms=slots.terms).clip(max=1e100)
+        errors = np.sqrt((covariance @ slots.basis * slots.basis).sum(axis=0).clip(0))
+        reach = np.outer(_reach(level) * errors, [-1, 1]).clip(-200, 200)
+        return np.asarray(np.exp(reach) * np.asarray(self.visibility)[:, None])
+
+    def _scoring(self) -> Scoring:
+        raise InputError(
+            f"only logits weigh each request's candidates, and this is a fit of {self.name!r}; fit "
+            f"one of {first_few(family_names(lambda family: family.takes('position')))}"
+        )
 
     @property
     def aic(self) -> float:
@@ -336,14 +381,12 @@ class Fit(ABC):
         terms: Iterable[str] | None = None,
     ) -> dict[str, tuple[float, float]]:
         """Wald intervals from `std_errors`, cut to the range that each parameter can take."""
-        if not 0 < real_number(level, "level") < 1:
-            raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
-        found = self._intervals(errors := self.std_errors(kind, cluster, terms=terms), level)
+        reach = _reach(level)
+        found = self._intervals(errors := self.std_errors(kind, cluster, terms=terms), reach)
         more = partial(self.intervals, level, kind=kind, cluster=cluster)
         return self._expanding(found, more) if isinstance(errors, _Expanding) else found
 
-    def _intervals(self, errors: dict[str, float], level: float) -> dict[str, tuple[float, float]]:
-        reach = -NormalDist().inv_cdf((1 - level) / 2)
+    def _intervals(self, errors: dict[str, float], reach: float) -> dict[str, tuple[float, float]]:
         bounds = {parameter.name: (0.0, parameter.high) for parameter in self._bounded}
         intervals = {}
         for term, error in errors.items():
@@ -358,6 +401,7 @@ class Fit(ABC):
     def _saved_form(self) -> Payload:
         errors = {} if self._errors is None else errors_payload(self._errors, len(self._params))
         log: Payload = {"product_column": self.product_column, "outside": self.outside}
+        log["visit_column"] = self.visit_column
         log["has_fractional_counts"] = self._has_fractional_counts
         if self.usual_catalog is not None:
             log["usual_catalog"] = self.usual_catalog._asdict()
@@ -414,6 +458,8 @@ class Fit(ABC):
             errors=SavedErrors.from_payload(payload) if has_errors else None,
             has_fractional_counts=bool(payload.get("has_fractional_counts")),
         )
+        visit = payload.get("visit_column", "visit")
+        fit.visit_column = visit if isinstance(visit, str) else tuple(map(str, visit))
         if (usual := payload.get("usual_catalog")) is not None:
             fit.usual_catalog = Usual(dict(usual["columns"]), str(usual["origin"]))
         return fit
@@ -421,6 +467,8 @@ class Fit(ABC):
     def to_dict(self) -> dict[str, Any]:
         """The results as plain values that `json.dumps` takes."""
         found = self._shared_fields() | {"aic": self.aic, "bic": self.bic}
+        if (visibility := self.visibility) is not None:
+            found |= {"position": self.position, "visibility": visibility.tolist()}
         if self._errors is not None:
             errors = self.std_errors()
             values = finite_or_none(np.array([*errors.values()]))
@@ -441,7 +489,7 @@ class Fit(ABC):
         header, cells = ["term", "estimate"], [[self._params[term]] for term in terms]
         if self._errors is not None or kind != "hessian" or cluster is not None:
             errors = self.std_errors(kind, cluster, terms=terms)
-            intervals = self._intervals(errors, 0.95)
+            intervals = self._intervals(errors, _reach(0.95))
             which = "clustered" if cluster is not None else "robust" if kind == "robust" else "std."
             header += [f"{which} error", "95% low", "95% high"]
             cells = [[self._params[term], errors[term], *intervals[term]] for term in terms]
@@ -465,7 +513,15 @@ class Fit(ABC):
             ("AIC, BIC", f"{self.aic:.1f}, {self.bic:.1f}"),
             ("Converged", "yes" if self.converged else "NO"),
             *self._details(),
+            *self._slot_facts(),
         ]
+
+    def _slot_facts(self) -> list[tuple[str, str]]:
+        if (slots := self._slots) is None or (visibility := self.visibility) is None:
+            return []
+        listed = ", ".join(f"{slots.first + k - 1}: {visibility[k - 1]:.3g}" for k in slots.knots)
+        between = "; smooth in between" * (len(slots.knots) < len(visibility))
+        return [("Visibility", f"by {slots.column}, {listed}{between}")]
 
     def _display(self, table: list[list[str]]) -> tuple[list[str], list[str], list[list[str]]]:
         """The lines above the table, its header, and its rows."""

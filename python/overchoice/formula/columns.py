@@ -67,6 +67,8 @@ class Table:
     """The bounds of each id's rows. None means one row each."""
     is_outside: bool = False
     """Whether the rows are those of outside options."""
+    slots: Codes | None = None
+    """Each row's slot, from 0."""
 
     def name_rows(self, rows: Ints) -> str:
         """The owners of `rows`, for a message: "2 visits: 'a', 'b'"."""

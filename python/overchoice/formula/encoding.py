@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import asdict, astuple, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +25,7 @@ from overchoice.formula.expressions import Filled, Lookup
 from overchoice.formula.learn import Survey, survey
 from overchoice.formula.matrix import Design, Entries, Features
 from overchoice.formula.offers import Offers, catalog_table
+from overchoice.formula.slots import Slots
 from overchoice.formula.terms import MAX_COLUMNS, MAX_LEVELS, Coding, Formula, Term, too_wide
 
 if TYPE_CHECKING:
@@ -177,6 +178,17 @@ class Encoding:
         """Where each of `names` is in `Features`."""
         return np.concatenate([np.arange(0), *map(self.positions_of, self.blocks)])
 
+    @cached_property
+    def slot_positions(self) -> Ints:
+        """Where the terms of the slots are in `Features`."""
+        terms = self.formula.slots.terms if self.formula.slots else []
+        starts = [b.start for b in self.blocks if b.coding and b.coding[0][0] in terms]
+        return np.array(starts, dtype=np.int64)
+
+    def visibility(self, coefficients: Floats) -> Floats | None:
+        slots = self.formula.slots
+        return None if slots is None else slots.visibility(coefficients[self.slot_positions])
+
     def names_at(self, positions: Ints) -> list[str]:
         """The names of these columns of `Features`."""
         names = self.names
@@ -239,7 +251,7 @@ class Encoding:
             # The plain columns of a log's offers were checked when they were taken from it, and
             # the factors of interactions are checked once they are multiplied.
             is_checked = table.offsets is not None and type(factor.expression) is Lookup
-            if outside or not (is_checked or text in self.formula.interacting):
+            if factor.columns and (outside or not (is_checked or text in self.formula.interacting)):
                 for column in columns:
                     _require_finite(column.whole(), text, table, outside=outside)
             return columns
@@ -313,6 +325,7 @@ class Encoding:
             "outside_slopes": list(self.outside_slopes),
             "pooled": self.pooled,
             "fills": [astuple(fill) for fill in self.formula.fills],
+            "slots": self.formula.slots and asdict(self.formula.slots),
         }
 
     @classmethod
@@ -328,6 +341,8 @@ class Encoding:
         if not {fill.column for fill in fills} <= {*formula.columns}:
             raise InputError("the encoding fills columns that the formula does not have")
         formula = formula.filling(fills)
+        if payload.get("slots") is not None:
+            formula = formula.placing(Slots.from_payload(payload["slots"]))
         levels = {
             text: tuple(LabelIndex.distinct(decode_labels(labels), f"levels of {text}").labels)
             for text, labels in dict(payload["levels"]).items()

@@ -20,6 +20,7 @@ from overchoice._arrays import Floats
 from overchoice._labels import LabelIndex
 from overchoice.errors import InputError
 from overchoice.formula.columns import Categories, Column, Numbers, Table, as_categories
+from overchoice.formula.slots import SlotTerm
 from overchoice.formula.transforms import TRANSFORMS, Transform
 
 States = Mapping[str, Floats]
@@ -106,7 +107,7 @@ class Learned:
     argument: Expression
 
 
-Expression = Lookup | Apply | Learned | float | str
+Expression = Lookup | SlotTerm | Apply | Learned | float | str
 
 
 @dataclass(frozen=True)
@@ -361,7 +362,7 @@ def _numbers(node: Expression, table: Table, states: States) -> Numbers:
 
 def _evaluate(node: Expression, table: Table, states: States) -> Column:
     match node:
-        case Lookup():
+        case Lookup() | SlotTerm():
             return node.read(table)
         case Learned():
             return Numbers(_transformed(node, table, states))

@@ -9,10 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from overchoice._arrays import Bools, Codes, Floats, Ints
+from overchoice._labels import is_blank
+from overchoice._messages import say
 from overchoice.data.columns import find_column, match_column
 from overchoice.data.log import ChoiceLog
 from overchoice.errors import InputError
 from overchoice.formula.columns import Categories, Column, Table, column_of
+from overchoice.formula.slots import MAX_SLOTS
 from overchoice.formula.terms import Formula
 
 if TYPE_CHECKING:
@@ -59,10 +62,13 @@ class Offers:
     outside_visits: Ints | None = None
 
     @classmethod
-    def of(cls, log: ChoiceLog, formula: Formula, *, trusting: bool = False) -> Offers:
+    def of(
+        cls, log: ChoiceLog, formula: Formula, *, trusting: bool = False, placed: bool = True
+    ) -> Offers:
         """Check and take the formula's columns. A table that is in visit order is not copied.
 
         `trusting` saves the pass that looks for NaN and infinity, for a caller who will meet them.
+        Unless `placed`, every offer is taken to be in the first slot.
         """
         names = [name for name in formula.columns if not names_product(formula, name)]
         ids = range(log.n_visits) if log.table is None else log.visit_ids
@@ -96,7 +102,10 @@ class Offers:
         for name, values in series.items():
             offered = values if log.offer_rows is None else values.gather(log.offer_rows)
             columns[name] = column_of(offered)
-        table = Table(columns, log.n_offers, "visit", ids, log.offsets)
+        slots = None
+        if placed and formula.slots is not None:
+            slots = formula.slots.places(slot_values(log, formula.slots.column))
+        table = Table(columns, log.n_offers, "visit", ids, log.offsets, slots=slots)
         visits = Visits(
             log.offsets,
             log.choices,
@@ -114,6 +123,32 @@ class Offers:
         by_visit = np.full(len(self.visits.choices), missing, dtype=values.dtype)
         by_visit[self.outside_visits] = values
         return np.repeat(by_visit, self.visits.sizes)
+
+
+def slot_values(log: ChoiceLog, column: str) -> Codes:
+    """The value of `column` for each offer, which must be a small whole number."""
+    from overchoice.data.numbers import as_floats
+
+    frame = log.to_frame()
+    series = frame[find_column(frame.columns, column, "position")]
+    series = series if log.offer_rows is None else series.gather(log.offer_rows)
+    is_whole = series.dtype.is_integer() and not series.has_nulls()
+    values = (series if is_whole else as_floats(series)).to_numpy()
+    usable = (values >= 0) & (values <= MAX_SLOTS) & (is_whole or values == np.rint(values))
+    if len(bad := np.flatnonzero(~usable)):
+        visits = Table({}, log.n_offers, "visit", log.visit_ids, log.offsets).name_rows(bad)
+        found = series[int(bad[0])]
+        raise InputError(
+            say(
+                "`position=` needs a slot for every offer, as a whole number from 0 or 1 to {:,}, "
+                "but column {!r} has {} ({})",
+                MAX_SLOTS,
+                series.name,
+                "a blank" if is_blank(found) else repr(found),
+                visits,
+            )
+        )
+    return values.astype(np.int32)
 
 
 def names_product(formula: Formula, name: str) -> bool:

@@ -16,6 +16,7 @@ from typing import Any
 from overchoice._messages import say
 from overchoice.errors import InputError
 from overchoice.formula.expressions import Factor, Filled, Lookup
+from overchoice.formula.slots import Slots, SlotTerm
 
 MAX_COLUMNS = 10_000
 """The terms, and the columns without a category. A fit holds a few square matrices of this side."""
@@ -50,6 +51,7 @@ class Formula:
     terms: tuple[Term, ...]
     fills: tuple[Filled, ...] = ()
     """What `filling` was given."""
+    slots: Slots | None = None
 
     @classmethod
     def parse(cls, text: object, product_column: str, outcome: str | None = None) -> Formula:
@@ -88,6 +90,14 @@ class Formula:
         terms = sorted([*self.terms, *((mark.text,) for mark in marks)], key=len)
         factors |= {mark.text: mark for mark in marks}
         return replace(self, factors=factors, terms=tuple(terms), fills=tuple(fills))
+
+    def placing(self, slots: Slots) -> Formula:
+        """With terms for the slots. Their column is not among `columns`, for no catalog has it."""
+        own = {text: Factor(text, SlotTerm(slots, k), ()) for k, text in enumerate(slots.terms)}
+        if clashes := own.keys() & self.factors.keys():
+            raise InputError(f"{min(clashes)!r} names the term of a slot; rename that column")
+        terms = (*self.terms, *((text,) for text in own))
+        return replace(self, factors=self.factors | own, terms=terms, slots=slots)
 
     @property
     def blank_marks(self) -> list[str]:

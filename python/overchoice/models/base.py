@@ -14,6 +14,8 @@ import numpy as np
 from overchoice._arrays import (
     Bools,
     Floats,
+    float_array,
+    frozen,
     one_of,
     random_generator,
     real_number,
@@ -22,6 +24,7 @@ from overchoice._arrays import (
 )
 from overchoice._core import models as core_models
 from overchoice._labels import LabelIndex, first_few
+from overchoice._messages import say
 from overchoice._storage import FilePath, Payload, decode_labels, pickled, save_document
 from overchoice.data.log import ChoiceLog
 from overchoice.data.origin import Origin, origin_of
@@ -29,9 +32,8 @@ from overchoice.errors import InputError
 from overchoice.models.alignment import Alignment
 from overchoice.models.arguments import offered_masks, price_vector
 from overchoice.models.interpreted import Interpreted
+from overchoice.models.simulation import simulated
 from overchoice.registry import FAMILIES, Family
-
-_SIMULATED_CELLS_AT_ONCE = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,10 @@ class ChoiceModel(ABC):
     _origin: Origin | None = None
     observed: ObservedRange | None
     """The range of assortments in the log that the model was fitted to, if it was."""
+    visibility: Floats | None = None
+    """For a model of ranked lists, what each slot multiplies a product's weight by. `optimize` and
+    `evaluate` then work on lists. The methods here take sets, with every product at its own weight.
+    """
 
     def __init__(
         self,
@@ -91,6 +97,37 @@ class ChoiceModel(ABC):
             raise InputError(f"observed must be an ObservedRange or None, not {observed!r}")
         vars(self).update(parameters, n_products=n_products, labels=labels, observed=observed)
         self._follow(products)
+
+    def with_visibility(self, visibility: Any) -> Self:
+        """This model for ranked lists, with one multiplier a slot; or, given None, for sets."""
+        if visibility is None and self.visibility is None:
+            return self
+        if visibility is not None:
+            visibility = frozen(float_array(visibility, "visibility", ndim=1, nonnegative=True))
+            if not len(visibility):
+                raise InputError(say("`visibility` is empty, but needs one number for each slot"))
+            self._logits()
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), visibility=visibility)
+        return other
+
+    def _logits(self) -> list[tuple[Any, float]]:
+        """The generalized MNLs that this model consists of, each with its share of buyers."""
+        raise InputError(
+            f"slots and requests need a GeneralizedMNL or a Mixture of them, and this model has a "
+            f'{type(self).__name__}. Fit "mnl", "gmnl" or "mixture"'
+        )
+
+    def _exposed(self, exposures: Floats) -> Floats:
+        """`probabilities`, with each product's weight multiplied by its exposure."""
+        chances = np.zeros(exposures.shape)
+        for logit, share in self._logits():
+            weights = exposures * logit.weights
+            total = weights.sum(axis=-1, keepdims=True)
+            with np.errstate(over="ignore", under="ignore"):
+                decay = np.exp(-logit.overload * total)
+                chances += weights * (share * decay / (total * decay + 1))
+        return chances
 
     def _follow(self, column: object) -> None:
         """Remember the table that an argument, with one entry a product, is a column of."""
@@ -170,27 +207,31 @@ class ChoiceModel(ABC):
         result = self.core.revenue(np.atleast_2d(masks), values, thread_count(threads))
         return result if masks.ndim == 2 else float(result[0])
 
-    def simulate(self, offered: Any, *, seed: Any = None) -> ChoiceLog:
-        """A simulated log with one visit for each row of `offered`."""
-        masks = np.atleast_2d(self.mask(offered))
-        draws = random_generator(seed).random(len(masks))
-        choices = np.empty(len(masks), dtype=np.int32)
-        step = max(1, _SIMULATED_CELLS_AT_ONCE // self.n_products)
-        for start in range(0, len(masks), step):
-            rows = slice(start, start + step)
-            passed = self.probabilities(masks[rows]).cumsum(axis=1) <= draws[rows, None]
-            position = np.count_nonzero(passed & masks[rows], axis=1)
-            choices[rows] = np.where(passed[:, -1], -1, position)
-        return ChoiceLog(
-            offsets=np.concatenate(([0], np.count_nonzero(masks, axis=1).cumsum())),
-            product_codes=np.nonzero(masks)[1].astype(np.int32),
-            choices=choices,
-            products=self.products,
-        )
+    def simulate(
+        self, offered: Any, *, seed: Any = None, position: str | None = None, scores: Any = None
+    ) -> ChoiceLog:
+        """A simulated log with one visit for each row of `offered`.
+
+        Args:
+            seed: The same one gives the same log.
+            position: For a model with `visibility`, the name of the log's column of slots; "slot"
+                by default. Each visit's products fill them from 1, and the rest are left out.
+            scores: What they are ranked by, highest first: one a product, or a row of them for
+                each visit. By default the order is random.
+        """
+        masks, random = np.atleast_2d(self.mask(offered)), random_generator(seed)
+        if self.visibility is None and (position is not None or scores is not None):
+            raise InputError(
+                say("`position` and `scores` need a model with slots; see with_visibility")
+            )
+        return simulated(self, masks, random, "slot" if position is None else position, scores)
 
     def extrapolations(self, offered: Any) -> list[str]:
         """The ways, in words, in which one assortment lies outside the `observed` range."""
-        seen, size = self.observed, np.count_nonzero(self.mask(offered))
+        return self._extrapolations(self.mask(offered))
+
+    def _extrapolations(self, exposures: Bools | Floats) -> list[str]:
+        seen, size = self.observed, np.count_nonzero(exposures)
         if seen is None or not size or seen.min_size <= size <= seen.max_size:
             return []
         return [
@@ -213,13 +254,15 @@ class ChoiceModel(ABC):
             "products": list(self.products),
             "observed": None if self.observed is None else asdict(self.observed),
             **{name: getattr(self, name) for name in family.model._parameter_names()},
+            **({} if self.visibility is None else {"visibility": self.visibility}),
         }
 
     @classmethod
     def _from_payload(cls, payload: Payload) -> Self:
         observed = None if payload["observed"] is None else ObservedRange(**payload["observed"])
         parameters = {name: payload[name] for name in cls._parameter_names()}
-        return cls(**parameters, products=decode_labels(payload["products"]), observed=observed)
+        model = cls(**parameters, products=decode_labels(payload["products"]), observed=observed)
+        return model.with_visibility(payload.get("visibility"))
 
     def __reduce__(self) -> tuple[Any, ...]:
         if (family := self._family()) is not None and family.model is type(self):

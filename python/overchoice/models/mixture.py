@@ -69,6 +69,17 @@ class Mixture(ChoiceModel):
         super().__init__(first.n_products, products, observed, models=parts, shares=frozen(values))
         if products is None:
             vars(self).update(labels=first.labels, _origin=first._origin)
+        slots: list[Any] = [part and part.visibility for part in parts]
+        if not all(own is slots[0] or np.array_equal(own, slots[0]) for own in slots):
+            raise InputError("the models must have the same visibility; see with_visibility")
+        if first.visibility is not None:
+            vars(self)["visibility"] = first.visibility
+
+    def _logits(self) -> list[tuple[Any, float]]:
+        parts = zip(self.models, self.shares.tolist(), strict=True)
+        return [
+            (one, own * share) for model, share in parts if share for one, own in model._logits()
+        ]
 
     @property
     def never_buy(self) -> float:

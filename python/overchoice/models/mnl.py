@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from overchoice._arrays import Floats, float_array, frozen, real_number
+from overchoice._arrays import Bools, Floats, float_array, frozen, real_number
 from overchoice._core import models as core_models
 from overchoice.errors import InputError
 from overchoice.models.base import ChoiceModel, ObservedRange
@@ -133,11 +133,14 @@ class GeneralizedMNL(ChoiceModel):
         """The paper's v, which with v₀ sums to one."""
         return self.weights / (math.exp(-_lambert(self.overload)) + float(self.weights.sum()))
 
-    def extrapolations(self, offered: Any) -> list[str]:
-        mask, seen = self.mask(offered), self.observed
-        found = super().extrapolations(mask)
-        if seen is not None and mask.any():
-            weight, low = float(self.weights @ mask), seen.min_weight or 0.0
+    def _logits(self) -> list[tuple[Any, float]]:
+        is_own = isinstance(self.core, core_models.GeneralizedMNL)
+        return [(self, 1 - self.never_buy)] if is_own else super()._logits()
+
+    def _extrapolations(self, exposures: Bools | Floats) -> list[str]:
+        found, seen = super()._extrapolations(exposures), self.observed
+        if seen is not None and exposures.any():
+            weight, low = float(self.weights @ exposures), seen.min_weight or 0.0
             high = math.inf if seen.max_weight is None else seen.max_weight
             if not low * (1 - 1e-9) <= weight <= high * (1 + 1e-9):
                 found.append(

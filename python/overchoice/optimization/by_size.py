@@ -102,6 +102,7 @@ def revenue_by_size(
     include: Any = (),
     exclude: Any = (),
     constraints: Any = (),
+    pinned: Any = None,
     method: str = "auto",
     epsilon: float | None = None,
     time_limit: float | None = None,

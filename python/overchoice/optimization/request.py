@@ -6,22 +6,26 @@ import copy
 import math
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from overchoice._arrays import Bools, Floats, frozen, one_of, real_number, thread_count
+from overchoice._arrays import Floats, frozen, one_of, real_number, thread_count
 from overchoice._core.search import OPTIMAL_GAP, relative_gap
 from overchoice._messages import say
 from overchoice.errors import ExtrapolationWarning, InputError, warn
-from overchoice.models import ChoiceModel
-from overchoice.optimization.assortment import Assortment, Status
+from overchoice.models import ChoiceModel, ranked
+from overchoice.models.ranked import Showing
+from overchoice.optimization.assortment import Assortment, Ranking, Status
 from overchoice.optimization.feasibility import first_allowed_set, infeasible
 from overchoice.optimization.progress import ProgressOption, Reporter
 from overchoice.optimization.rules import Rules
 from overchoice.optimization.solvers.base import METHODS, Effort, Solver
 from overchoice.optimization.solvers.general import GeneralSolver
+from overchoice.optimization.solvers.ranking import RankingSolver
 
 AUTO_SECONDS = 30.0
 MEMORY_LIMIT = 1 << 30
@@ -33,7 +37,7 @@ _ROUNDING = 1e-12
 class Outcome:
     """What the solvers have found and proven so far."""
 
-    mask: Bools | None
+    mask: Showing | None
     bound: float
     revenue: float = -math.inf
     method: str = "exact"
@@ -70,8 +74,10 @@ class Request:
         self.model = model
         self.prices: Floats = model.price_vector(prices)
         self.method = one_of(method, "method", METHODS)
-        self.epsilon = _read_epsilon(epsilon, self.method)
-        self.timed = time_limit is not None
+        self.epsilon = read_epsilon(epsilon, self.method)
+        self.timed = time_limit is not None or (
+            model.visibility is not None and epsilon is not None
+        )
         self.deadline = self.started + _read_time_limit(time_limit, self.method)
         self.memory_limit = _read_memory_limit(memory_limit)
         self.threads = thread_count(threads)
@@ -116,16 +122,15 @@ class Request:
 
     def assortment(self, outcome: Outcome) -> Assortment:
         """Scores the set again with the caller's own model, and says what has been proven."""
-        mask = outcome.mask
-        assert mask is not None
-        labels = self.model.labels.labels
-        positions = np.flatnonzero(mask)
+        shown, model = outcome.mask, self.model
+        assert shown is not None
+        positions = ranked.order_of(shown)
         prices = self.prices[positions]
-        probabilities = self.model.probabilities(mask, threads=self.threads)[positions]
-        if isinstance(self.solver, GeneralSolver):
-            revenue = float(self.model.revenue(mask, self.prices, threads=self.threads))
+        probabilities = ranked.probabilities(model, shown, self.threads)[positions]
+        if isinstance(self.solver, GeneralSolver | RankingSolver):
+            revenue = float(ranked.revenues(model, shown, self.prices, self.threads))
         else:  # The same, without a second check of the prices.
-            revenue = float(self.model.core.revenue(mask[None], self.prices, self.threads)[0])
+            revenue = float(model.core.revenue(shown[None], self.prices, self.threads)[0])
         bound = max(revenue, outcome.bound + _ROUNDING * abs(outcome.bound))
         gap = relative_gap(revenue, bound)
         if gap > OPTIMAL_GAP:
@@ -134,10 +139,12 @@ class Request:
             if bound - revenue <= noise:
                 bound, gap = revenue, 0.0
         status = _status(gap, outcome)
-        chosen = positions.tolist()
-        return Assortment(
-            products=tuple(chosen if isinstance(labels, range) else (labels[j] for j in chosen)),
-            mask=frozen(mask),
+        kind: Callable[..., Assortment] = Assortment
+        if model.visibility is not None:
+            kind = partial(Ranking, slots=frozen(shown), visibility=model.visibility[: len(prices)])
+        return kind(
+            products=ranked.labels_of(model, shown),
+            mask=frozen(shown.astype(bool, copy=False)),
             revenue=revenue,
             upper_bound=bound,
             gap=gap,
@@ -151,7 +158,7 @@ class Request:
         )
 
     def warn_if_extrapolating(self, answer: Assortment) -> None:
-        if facts := self.model.extrapolations(answer.mask):
+        if facts := ranked.extrapolations(self.model, answer.showing):
             warn(
                 say(
                     "the best assortment lies outside the range that the model was fitted on: {}. "
@@ -164,6 +171,8 @@ class Request:
 
 
 def _solver_of(model: ChoiceModel) -> Solver:
+    if model.visibility is not None:
+        return RankingSolver(model)
     family = model._family()
     solver: Solver = ((family and family.solver) or GeneralSolver)(model)
     return solver
@@ -197,7 +206,7 @@ def _nothing_found(outcome: Outcome, rules: Rules) -> InputError:
     return infeasible(rules)
 
 
-def _read_epsilon(epsilon: float | None, method: str) -> float | None:
+def read_epsilon(epsilon: float | None, method: str) -> float | None:
     if epsilon is None:
         return None
     epsilon = real_number(epsilon, "epsilon", low=0)

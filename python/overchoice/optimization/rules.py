@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ from overchoice._core import search
 from overchoice._labels import LabelIndex, first_few, label_list
 from overchoice._messages import Message, say
 from overchoice.errors import InfeasibleError, InputError
+from overchoice.formula.slots import MAX_SLOTS
 from overchoice.models import ChoiceModel
 from overchoice.models.arguments import offered_masks
+from overchoice.models.ranked import Showing
 from overchoice.optimization.rows import Rows, read_rows
 
 
@@ -25,6 +28,8 @@ class Rules:
     min_products: int
     max_products: int
     rows: Rows
+    pinned: Ints
+    """For the first slots of a ranking, the product that must stand in each, or -1."""
 
     @classmethod
     def read(
@@ -36,6 +41,7 @@ class Rules:
         include: Any,
         exclude: Any,
         constraints: Any,
+        pinned: Any,
         memory_limit: int,
     ) -> Rules:
         """Check the arguments, and refuse those that are infeasible on their face."""
@@ -46,8 +52,11 @@ class Rules:
             0 if min_products is None else whole_number(min_products, "min_products"),
             n if max_products is None else min(n, whole_number(max_products, "max_products")),
             read_rows(constraints, model._alignment, memory_limit),
+            _read_pins(pinned, model),
         )
         rules._check_sizes(model.labels)
+        if model.visibility is not None:
+            rules = rules._in_slots(len(model.visibility), model.labels)
         return rules._without_idle_rows() if len(rules.rows) else rules
 
     @cached_property
@@ -102,6 +111,41 @@ class Rules:
                 )
             )
 
+    def _in_slots(self, count: int, labels: LabelIndex) -> Rules:
+        """With the pinned products included, and a size that fits the slots and the pins."""
+        include, pins = self.include.copy(), self.pinned[self.pinned >= 0]
+        include[pins] = True
+        if len(both := pins[self.exclude[pins]]):
+            culprits = first_few(labels.labels[j] for j in both.tolist())
+            raise InfeasibleError(say("`pinned` and `exclude` both name {}", culprits))
+        needs = [
+            (self.min_products, say("`min_products={}`", self.min_products)),
+            (int(include.sum()), say("what `include` and `pinned` name")),
+            (len(self.pinned), say("the last slot of `pinned`")),
+        ]
+        limits = [
+            (count, say("the {:,} slots that have a `visibility`", count)),
+            (self.n_included + self.n_free, "the products that may be shown"),
+            (self.max_products, say("`max_products={}`", self.max_products)),
+        ]
+        (least, cause), (most, limit) = (
+            max(needs, key=itemgetter(0)),
+            min(limits, key=itemgetter(0)),
+        )
+        if least > most:
+            raise InfeasibleError(say("{} takes a list of {:,}, more than {}", cause, least, limit))
+        return replace(
+            self,
+            include=include,
+            min_products=max(self.min_products, len(self.pinned)),
+            max_products=most,
+        )
+
+    def allows(self, showing: Showing) -> bool:
+        slots = np.flatnonzero(self.pinned >= 0)
+        is_pinned = (showing[self.pinned[slots]] == slots + 1).all()
+        return bool(is_pinned) and self.core.allows(showing.astype(bool, copy=False))
+
     def _without_idle_rows(self) -> Rules:
         """Drop the rows that every set satisfies, and refuse one that none can."""
         rows = self.rows
@@ -143,3 +187,25 @@ def product_mask(products: Any, name: str, model: ChoiceModel) -> Bools:
         )
     given = products if hasattr(products, "__array__") else labels
     return offered_masks(given, model._alignment, name)
+
+
+def _read_pins(pinned: Any, model: ChoiceModel) -> Ints:
+    if pinned is None:
+        return np.arange(0)
+    if not hasattr(pinned, "items"):
+        raise InputError(say("`pinned` must map products to slots, from 1, not {!r}", pinned))
+    given = dict(pinned.items())
+    if given and model.visibility is None:
+        raise InputError(
+            say("`pinned` is for ranked lists; fit with `position=`, or give `visibility`")
+        )
+    products = model.labels.positions(list(given), "pinned")
+    slots = [
+        whole_number(slot, f"pinned[{label!r}]", low=1, high=MAX_SLOTS + 1) - 1
+        for label, slot in given.items()
+    ]
+    if len({*slots}) < len(slots) or len({*products}) < len(slots):
+        raise InfeasibleError(say("`pinned` names a slot or a product twice: {!r}", given))
+    pins = np.full(max(slots, default=-1) + 1, -1)
+    pins[slots] = products
+    return pins

@@ -91,6 +91,7 @@ def make_report(
     ridge: float = 0.0,
     shrink: bool | None = None,
     missing: str = "refuse",
+    position: str | None = None,
     fit: Fit | None = None,
     catalog: object = None,
     context: Mapping[str, object] | None = None,
@@ -147,6 +148,7 @@ def make_report(
             ridge=ridge,
             shrink=shrink,
             missing=missing,
+            position=position,
             **search,
         )
         announce("comparing it with the others")
@@ -183,7 +185,7 @@ def make_report(
         has_current=current is not None,
         has_prices=prices is not None,
         mnl=Sales.of(model, usual_best, values, threads=threads),
-        mnl_revenues={name: usual.revenue(s, usual_prices) for name, s in sets.items()},
+        mnl_revenues={name: Sales.of(usual, s, usual_prices).revenue for name, s in sets.items()},
         by_size=curve,
         rules=tuple(_rules(model, search)),
         warnings=found.warnings,
@@ -206,6 +208,7 @@ def _plain_mnl(
         BASELINE,
         formula=formula or fit.formula,
         missing=missing,
+        position=fit.position,
         threads=threads,
     )
     try:
@@ -246,6 +249,8 @@ def _rules(model: ChoiceModel, search: dict[str, Any]) -> Iterator[str]:
             count := product_mask(search[name], name, model).sum()
         ):
             yield f"{count:,} {words}"
+    if search.get("pinned") is not None and len(search["pinned"]):
+        yield f"{len(search['pinned']):,} pinned to a slot"
     constraints = () if search.get("constraints") is None else search["constraints"]
     listed = constraints if isinstance(constraints, Iterable) else [constraints]
     kinds = {"shelf_space": "a limit on space or budget", "group_quotas": "quotas by group"}

@@ -67,9 +67,10 @@ def _percent(share: float) -> str:
 def _options(report: Contents) -> list[dict[str, Any]]:
     """The three assortments that the page sets side by side."""
     current = report.evaluation.current
+    otherwise = "The usual list" if report._advice.is_ranked else "Whole catalog"
     rows = {
         "recommended": ("Recommended", report.evaluation.proposed),
-        "current": ("Today" if report.has_current else "Whole catalog", current),
+        "current": ("Today" if report.has_current else otherwise, current),
         "mnl": ("The plain MNL's pick", report.mnl),
     }
     revenues = {key: sales.revenue for key, (_, sales) in rows.items()}

@@ -93,18 +93,6 @@ def test_a_large_file_that_cannot_be_cut_is_not_streamed(tmp_path, monkeypatch):
         oc.fit(tmp_path / "log.gz", streaming=True)
 
 
-@pytest.fixture(scope="module")
-def client():
-    distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
-    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        distributed.Client(cluster) as connected,
-    ):
-        yield connected
-
-
 @pytest.mark.parametrize("frame", [FRAME, SHUFFLED], ids=["in order", "shuffled"])
 def test_a_cluster_gives_the_fit_of_one_machine(tmp_path, client, whole, frame):
     options = {"weight": "count", "client": client, "partition_rows": 2001}

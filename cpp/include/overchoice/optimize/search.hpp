@@ -25,6 +25,8 @@ struct SearchSettings {
   std::size_t memory_limit = std::size_t{1} << 30;
   Mask start;  ///< A set to start from. Ignored when empty or infeasible.
   std::function<void(const Progress&)> progress;  ///< Called on the caller's thread.
+  /// A search of a mixture or a ranking ends, as if finished, in the round that passes this count.
+  std::int64_t node_limit = std::numeric_limits<std::int64_t>::max();
 };
 
 /// Why a search ended. The bound is valid under each.
@@ -38,6 +40,7 @@ struct Solution {
   Stop stop = Stop::kFinished;
   std::int64_t nodes = 0;   ///< nodes, cells or states, as the method counts its work
   std::int64_t splits = 0;  ///< the cells of a low-rank search whose box was halved
+  Order order{};            ///< for a ranking
 };
 
 /// (bound − revenue) / max(|bound|, |revenue|): 1 − revenue/bound when both are positive.

@@ -109,19 +109,14 @@ void close_in(const Catalog& catalog, const Problem& problem, Vertex& light, Ver
 
 /// The slope of the hull at the fractional optimum, which lies on the edge between two vertices.
 double optimal_slope(const Catalog& catalog, const Vertex& light, const Vertex& heavy) {
-  const auto break_even = [&](const Totals& at) {
-    return catalog.denominator.break_even(at.value, at.weight);
-  };
-  if (!(light.totals.weight < heavy.totals.weight)) return break_even(heavy.totals);
-  const double slope = chord_slope(light.totals, heavy.totals);
-  if (slope <= break_even(light.totals)) return std::max(0.0, break_even(light.totals));
-  if (slope >= break_even(heavy.totals)) return std::max(0.0, break_even(heavy.totals));
+  const double slope = slope_between(catalog.denominator, light.totals, heavy.totals);
+  if (slope != chord_slope(light.totals, heavy.totals)) return slope;
   // Unless a size limit binds, the slope is some product's price. Many may share that price, and
   // each would add the chord's rounding error to the bound.
   for (const Id j : heavy.chosen) {
     if (std::abs(catalog.prices[j] - slope) <= 1e-11 * slope) return catalog.prices[j];
   }
-  return std::max(0.0, slope);
+  return slope;
 }
 
 }  // namespace

@@ -23,10 +23,6 @@ Vertex support(const Catalog& catalog, const Problem& problem, double slope);
 Vertex lightest(const Catalog& catalog, const Problem& problem);
 Vertex heaviest(const Catalog& catalog, const Problem& problem);
 
-inline double chord_slope(const Totals& light, const Totals& heavy) {
-  return (heavy.value - light.value) / (heavy.weight - light.weight);
-}
-
 /// The best positive revenue when products may be offered in part.
 struct Relaxation {
   /// What a set loses against `line` by going against the sign of this.

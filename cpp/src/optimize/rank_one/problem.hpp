@@ -17,6 +17,20 @@ struct Totals {
   double value = 0.0;   ///< N
 };
 
+inline double chord_slope(const Totals& light, const Totals& heavy) {
+  return (heavy.value - light.value) / (heavy.weight - light.weight);
+}
+
+/// The slope of the curve of equal revenue through the best point between two sets.
+inline double slope_between(const Denominator& denominator, const Totals& light,
+                            const Totals& heavy) {
+  const double steepest = denominator.break_even(heavy.value, heavy.weight);
+  if (!(light.weight < heavy.weight)) return std::max(0.0, steepest);
+  const double slope = chord_slope(light, heavy);
+  const double flattest = denominator.break_even(light.value, light.weight);
+  return std::max(0.0, slope <= flattest ? flattest : std::min(slope, steepest));
+}
+
 /// A view of the model's weights and the prices.
 struct Catalog {
   Catalog(const GeneralizedMNL& model, const VectorView& price_list);

@@ -11,6 +11,7 @@ from overchoice.cli.options import (
     Json,
     Missing,
     Plot,
+    Position,
     Randomized,
     Ridge,
     Shrink,
@@ -40,6 +41,7 @@ def diagnose(
     ridge: Ridge = None,
     shrink: Shrink = None,
     missing: Missing = "refuse",
+    position: Position = None,
     plot: Plot = None,
     json: Json = False,
     threads: Threads = None,
@@ -59,6 +61,7 @@ def diagnose(
             ridge=ridge or 0.0,
             shrink=shrink,
             missing=missing,
+            position=position,
             threads=threads,
         )
     draw(plot, partial(plot_purchase_rate, found))

@@ -11,6 +11,7 @@ from overchoice.cli.pictures import check_plot, draw
 from overchoice.cli.shelf import CatalogSource, ModelFile, Price
 from overchoice.cli.tables import check_table_format, sales_columns, write_table
 from overchoice.decisions import Change, Evaluation, Sales
+from overchoice.decisions.arguments import one_showing
 from overchoice.decisions.evaluation import warn_if_unobserved
 from overchoice.errors import InputError
 from overchoice.report.plots import MAX_PRODUCTS, plot_substitution
@@ -49,16 +50,19 @@ def evaluate(
         raise InputError("--plot shows where dropped demand goes, so it needs --proposed")
     chooser, shelf = source.open(model)
     prices = shelf.prices(price)
-    today = chooser.mask(shelf.named(current, "--current") if current else chooser.products)
+    if not current and chooser.visibility is not None:
+        raise InputError("this model ranks, so it needs today's list, in order, as --current")
+    today = shelf.listed(current, "--current") if current else chooser.products
     found: Sales | Evaluation
     with console.working("Evaluating"):
         if proposed:
-            other = shelf.named(proposed, "--proposed")
+            other = shelf.listed(proposed, "--proposed")
             found = decisions.evaluate(chooser, today, other, prices, threads=threads)
             table = {name: [getattr(row, name) for row in found.changes] for name in Change._fields}
         else:
-            found = Sales.of(chooser, today, prices, threads=threads)
-            warn_if_unobserved(chooser, today, "the assortment")
+            shown = one_showing(chooser, today, "current")
+            found = Sales._of(chooser, shown, prices, threads)
+            warn_if_unobserved(chooser, shown, "the assortment")
             table = sales_columns(found)
     if isinstance(found, Evaluation):
         draw(plot, partial(plot_substitution, found), rows=MAX_PRODUCTS)

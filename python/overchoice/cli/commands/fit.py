@@ -1,8 +1,5 @@
 """`overchoice fit`."""
 
-import contextlib
-import importlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any
@@ -12,6 +9,7 @@ from typer import Option
 from overchoice import estimation
 from overchoice._arrays import one_of
 from overchoice.cli import console, options
+from overchoice.cli.cluster import connected
 from overchoice.cli.economics import Economics
 from overchoice.cli.families import chosen_options, family_options, listed
 from overchoice.cli.groups import Group
@@ -39,8 +37,6 @@ EXAMPLES = (
     "fit trips.csv --visit case --product alt --chosen choice --outside car",
     "fit visits.csv --model low_rank --rank 2 --output chain.json",
 )
-
-_CONNECT_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -104,7 +100,7 @@ def fit(
     if economics.elasticities is not None or (output and source.is_small and not in_parts):
         log, reading = source.read(formula, own.missing), {}
     # Errors are computed on demand from the log, so the workers that hold it are needed throughout.
-    with _client(scale.scheduler) as client, console.working(f"Fitting {model}"):
+    with connected(scale.scheduler) as client, console.working(f"Fitting {model}"):
         result = estimation.fit(
             log,
             model,
@@ -163,21 +159,3 @@ def _offers(method: str, family: Family) -> bool:
 
 def _with_errors() -> str:
     return listed(lambda family: family.has_errors)
-
-
-@contextlib.contextmanager
-def _client(scheduler: str | None) -> Iterator[Any]:
-    if scheduler is None:
-        yield None
-        return
-    try:
-        distributed = importlib.import_module("distributed")
-    except ImportError:
-        raise InputError("--scheduler needs Dask: install the extra 'overchoice[dask]'") from None
-    try:
-        with console.working("Connecting to the scheduler"):
-            client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {scheduler!r}: {error}") from None
-    with client:
-        yield client

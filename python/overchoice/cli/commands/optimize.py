@@ -6,7 +6,9 @@ from typing import Annotated
 from typer import Option
 
 from overchoice import optimization
+from overchoice._messages import say
 from overchoice.cli import console, options
+from overchoice.cli.each import Each
 from overchoice.cli.groups import Group
 from overchoice.cli.options import Json, Plot, check_destination
 from overchoice.cli.pictures import check_plot, draw
@@ -27,6 +29,7 @@ EXAMPLES = (
     "optimize fit.json --catalog catalog.csv --price price --max-products 12",
     "optimize fit.json --catalog catalog.csv --price price --at-most brand=2 -o best.csv",
     "optimize fit.json --by-size",
+    "optimize fit.json --each candidates.parquet --price price --output slates.parquet",
 )
 
 
@@ -51,9 +54,17 @@ def optimize(
     plot: Plot = None,
     json: Json = False,
     search: Annotated[Search, Group()],
+    each: Annotated[Each, Group("For each request")],
 ) -> None:
-    """Find the assortment that earns most, with a proven bound on what any other could."""
+    """Find the assortment or ranking that earns most, with a proven bound on any other."""
     check_destination(output, model, source.catalog)
+    if each.each is not None:
+        if by_size or plot:
+            raise InputError("--by-size and --plot do not go with --each")
+        console.show_result(each.run(model, source, price, search, output), as_json=json)
+        return
+    if unused := options.given(each):
+        raise InputError(say("`{}` is for `each`", next(iter(unused))))
     check_assortment_format(output)
     check_plot(plot, output, model, source.catalog)
     if plot and not by_size:

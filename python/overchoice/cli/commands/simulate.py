@@ -43,18 +43,21 @@ class Shown:
         self, truth: ChoiceModel, shelf: Shelf, visits: int, random: np.random.Generator
     ) -> Iterator[Bools]:
         total = truth.n_products
+        room = total if truth.visibility is None else min(total, len(truth.visibility))
         if self.offered:
             if given(self, but=["offered"]):
                 raise InputError(say("pass `offered=`, or else `min_products` and `max_products`"))
             mask = truth.mask(shelf.named(self.offered, "--offered"))
             if not mask.any():
                 raise InputError(say("`offered` names no product, so the log would have no rows"))
+            if mask.sum() > room:
+                raise InputError(say("`offered` names more products than the {:,} slots", room))
             _check_rows(visits * int(mask.sum()))
             return store.same_assortment(mask, visits)
         least = 1 if self.min_products is None else self.min_products
-        least = whole_number(least, "min_products", low=1, high=total)
+        least = whole_number(least, "min_products", low=1, high=room)
         most = max(least, _USUAL_MOST) if self.max_products is None else self.max_products
-        most = min(whole_number(most, "max_products", low=least), total)
+        most = min(whole_number(most, "max_products", low=least), room)
         _check_rows(visits * (least + most) // 2)
         sizes = random.integers(least, most, visits, endpoint=True)
         return store.random_assortments(total, sizes, random)
@@ -80,6 +83,10 @@ def simulate(
     output: Annotated[
         str | None, options.output("A .csv, .csv.gz or .parquet; by default standard output.")
     ] = None,
+    position: Annotated[
+        str | None,
+        options.column("Rank each visit's products at random, and write their slots here."),
+    ] = None,
     visits: Annotated[int, Option(metavar="N", help="The visits to simulate.")] = 10_000,
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same log.")] = 0,
     json: Json = False,
@@ -95,8 +102,13 @@ def simulate(
         raise InputError("--json describes the log, so it needs --output for the log itself")
     visits, random = whole_number(visits, "visits", low=1), random_generator(seed)
     truth, shelf = _truth(model, source, shop)
+    if position is not None and truth.visibility is None:
+        if model is not None:
+            raise InputError(say("`position` needs a model with slots, or their `visibility`"))
+        truth = truth.with_visibility(store.VISIBILITY)
+    position = position or getattr(shelf.made_from.get("fit"), "position", None) or "slot"
     with console.working("Simulating"):
-        table = _log(truth, shelf, shown.batches(truth, shelf, visits, random), random)
+        table = _log(truth, shelf, shown.batches(truth, shelf, visits, random), random, position)
         if output is not None:
             write_table(output, table)
         if shop.catalog_output is not None:
@@ -120,10 +132,10 @@ def _truth(model: str | None, source: CatalogSource, shop: Shop) -> tuple[Choice
                 say("`{}=` is for the jam shop, not for a saved model", next(iter(unused)))
             )
         return source.open(model)
-    if unused := given(source, but=["format"]) | given(source.format):
+    if unused := given(source, but=["format", "visibility"]) | given(source.format):
         raise InputError(say("`{}=` is for a saved fit or model; name one too", next(iter(unused))))
     invented = store.Store.invented(**given(shop, but=["catalog_output"]))
-    return invented.truth, Shelf(invented.truth.labels, read_catalog(invented.catalog))
+    return source.seen(invented.truth), Shelf(invented.truth.labels, read_catalog(invented.catalog))
 
 
 def _check_rows(count: int) -> None:
@@ -139,9 +151,13 @@ def _check_rows(count: int) -> None:
 
 
 def _log(
-    truth: ChoiceModel, shelf: Shelf, batches: Iterator[Bools], random: np.random.Generator
+    truth: ChoiceModel,
+    shelf: Shelf,
+    batches: Iterator[Bools],
+    random: np.random.Generator,
+    name: str,
 ) -> dict[str, list[Any]]:
-    visit, position, chosen = store.simulated_rows(truth, batches, random)
+    visit, position, chosen, *slots = store.simulated_rows(truth, batches, random)
 
     def by_offer(by_product: Any) -> list[Any]:
         return list(np.fromiter(by_product, dtype=object)[position])
@@ -152,7 +168,12 @@ def _log(
         "chosen": chosen.tolist(),
         "simulated": ["yes"] * len(visit),
     }
+    if slots:
+        if column_key(name) in table:
+            raise InputError(say("`position` must name a new column, not {!r}", name))
+        table[name] = slots[0].tolist()
+    taken = {*map(column_key, table)}
     for column in () if shelf.catalog is None else shelf.rows:
-        if column_key(column.name) not in table and not column.dtype.is_nested():
+        if column_key(column.name) not in taken and not column.dtype.is_nested():
             table[column.name] = by_offer(column)
     return table

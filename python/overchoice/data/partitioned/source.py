@@ -65,13 +65,16 @@ class Source:
         self.outside = options.outside if log is None else plain(log.outside)
         self.market_share = options.market_share if log is None else log.market_share
 
-    def logs(self, columns: Sequence[str]) -> Parts[ChoiceLog]:
-        """The parts, with these further columns. A file's are read at each use."""
+    def logs(self, columns: Sequence[str] | None) -> Parts[ChoiceLog]:
+        """The parts, with these further columns, or all. A file's are read at each use."""
         place: Place = Disk() if self._streaming else Memory()
         if self._client is not None:
             place = Cluster(self._client)
+        options = self._options
+        if columns is not None:
+            options = replace(options, columns=[*columns, *options.features])
+        columns = columns or ()
         rows = self._partition_rows or max(_PART_VALUES // (len(columns) + 3), 1 << 12)
-        options = replace(self._options, columns=[*columns, *self._options.features])
         frames = self._frames(place, options, rows) if self.held is None else None
         if frames is None:
             log = self.held = self._whole(columns) if self.held is None else self.held

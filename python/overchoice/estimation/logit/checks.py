@@ -72,7 +72,7 @@ def check_width(encoding: Encoding, tally: Tally) -> None:
     formula, count = encoding.formula, 0
     for block in encoding.blocks:
         factors = [formula.factors[text] for text, _ in block.coding]
-        if len(factors) != 1 or not names_product(formula, factors[0].columns[0]):
+        if len(factors) != 1 or not any(names_product(formula, c) for c in factors[0].columns[:1]):
             count += block.width
         if count > max(MAX_COLUMNS, tally.n_offers // 2):
             term = ":".join(factor.text for factor in factors)

@@ -49,6 +49,11 @@ class OutsideUtility:
         means = rows.sum(axis=0) / (rows[:, 0].sum() or 1)
         return cls(float(means[1]), bool(rows[:, 3].max() - rows[:, 2].min() > 1e-12), means[4:])
 
+    def under(self, coefficients: Floats, fitted: Floats) -> Floats:
+        """`mean`, which is of `fitted`, for each row of `coefficients`."""
+        features = np.zeros(len(fitted)) if self.features is None else self.features
+        return self.mean + (coefficients - fitted) @ features
+
     @classmethod
     def from_payload(cls, payload: Payload, width: int) -> OutsideUtility:
         features = payload.get("features")

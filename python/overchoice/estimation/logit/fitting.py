@@ -123,10 +123,16 @@ def _searched(prepared: Prepared, plan: _Plan, *, may_pool: bool) -> tuple[Estim
 
 
 def fit_logit(
-    source: Source, model: str, *, formula: str | None, missing: str = "refuse", **options: Any
+    source: Source,
+    model: str,
+    *,
+    formula: str | None,
+    missing: str = "refuse",
+    position: str | None = None,
+    **options: Any,
 ) -> LogitFit:
     """Fit "mnl" or "gmnl". The options are those of `logit_on`."""
-    return logit_on(Prepared(source, formula, missing), model, **options)[0]
+    return logit_on(Prepared(source, formula, missing, position), model, **options)[0]
 
 
 def logit_on(

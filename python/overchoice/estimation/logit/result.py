@@ -30,10 +30,12 @@ from overchoice.estimation.logit.sales import SalesAlone
 from overchoice.estimation.logit.weights import LARGEST_UTILITY, catalog_weights
 from overchoice.estimation.logit.willingness import WillingnessToPay, price_term, willingness_to_pay
 from overchoice.estimation.result import Context, Fit, ends
+from overchoice.estimation.scoring import Scoring
 from overchoice.formula.catalog import KnownProducts
 from overchoice.formula.columns import Table
 from overchoice.formula.encoding import Encoding
 from overchoice.formula.offers import Offers
+from overchoice.formula.slots import Slots
 from overchoice.models.base import ObservedRange
 from overchoice.models.mnl import GeneralizedMNL, paper_alpha
 
@@ -113,6 +115,29 @@ class LogitFit(Fit):
 
     def _shown(self) -> Ints:
         return shown_terms(self._encoding, len(self._params))
+
+    @property
+    def _slots(self) -> Slots | None:
+        return self._encoding.formula.slots
+
+    def _scoring(self) -> Scoring:
+        return self._scoring_of(self._parameters[None, :-1], np.array([1 - self.never_buy]), self)
+
+    def _scoring_of(self, parameters: Floats, shares: Floats, fit: Fit) -> Scoring:
+        """For `fit`, whose classes have this one's columns. Each row of `parameters` ends in γ."""
+        coefficients, findings = parameters[:, :-1], self._findings
+        levels = np.full(len(shares), 0.0 if findings.sales is None else findings.sales.level)
+        return Scoring(
+            self._encoding,
+            coefficients,
+            parameters[:, -1],
+            shares,
+            fit.visibility,
+            levels if self._encoding.intercept or findings.sales is not None else None,
+            findings.outside_utility.under(coefficients, self._parameters[:-2]),
+            self.outside,
+            findings.outside_utility.varies,
+        )
 
     @property
     def shrink(self) -> bool:
@@ -273,8 +298,10 @@ class LogitFit(Fit):
         products, weights = self._weights_of(rows[:, self._layout.coefficients], catalog, context)
         shared: dict[str, Any] = {"products": products, "observed": self._findings.observed()}
         return [
-            GeneralizedMNL(own, overload, never_buy=min(share, 1 - 1e-9), **shared)
-            for own, (overload, share) in zip(weights, rows[:, -2:].tolist(), strict=True)
+            GeneralizedMNL(
+                own, row[-2], never_buy=min(row[-1], 1 - 1e-9), **shared
+            ).with_visibility(self._encoding.visibility(row))
+            for own, row in zip(weights, rows, strict=True)
         ]
 
     @property

@@ -18,7 +18,7 @@ from overchoice.formula.encoding import Encoding
 LARGEST_UTILITY = 680.0
 # With no outside option, the lightest product is given this utility, so that a customer all but
 # surely buys.
-_SURE_UTILITY = 35.0
+SURE_UTILITY = 35.0
 
 
 def catalog_weights(
@@ -41,30 +41,36 @@ def catalog_weights(
         if outside_row is not None:
             utilities -= [*map(encoding.outside_features(outside_row).utilities, coefficients)]
         else:
-            utilities -= usual.mean
-            if usual.features is not None:
-                utilities -= ((coefficients - fitted) @ usual.features)[:, None]
+            utilities -= usual.under(coefficients, fitted)[:, None]
         if findings.sales is not None:
             utilities += findings.sales.level
         elif not encoding.intercept:
             lowest, highest = utilities.min(axis=1), utilities.max(axis=1)
-            utilities += np.minimum(_SURE_UTILITY - lowest, LARGEST_UTILITY - 1 - highest)[:, None]
+            utilities += np.minimum(SURE_UTILITY - lowest, LARGEST_UTILITY - 1 - highest)[:, None]
     if outside_row is None and usual.varies:
-        warn(
-            f"the features of the outside option {outside!r} vary in the log, and the catalog has "
-            "no row for it, so the model uses their average"
-        )
+        warn_of_outside(outside, "the catalog has")
     if len(huge := np.flatnonzero(~(utilities <= LARGEST_UTILITY).all(axis=0))):
         raise InputError(
             f"the weight overflows for {table.name_rows(huge)}. Check that the catalog has the "
             "units of the log"
         )
     if not encoding.intercept and findings.sales is None:
-        warn(
-            say(
-                "the log had no no-purchases, so this model assumes that every customer buys, and "
-                "its best assortment is the dearest product alone. If it is a log of sales, read "
-                "it with `market_share=`"
-            )
-        )
+        warn_of_sure_purchases()
     return table.ids, np.exp(utilities)
+
+
+def warn_of_outside(outside: Hashable, subject: str) -> None:
+    warn(
+        f"the features of the outside option {outside!r} vary in the log, and {subject} no row for "
+        "it, so the model uses their average"
+    )
+
+
+def warn_of_sure_purchases() -> None:
+    warn(
+        say(
+            "the log had no no-purchases, so this model assumes that every customer buys, and "
+            "its best assortment is the highest-priced product alone. If it is a log of sales, "
+            "read it with `market_share=`"
+        )
+    )

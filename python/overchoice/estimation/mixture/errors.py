@@ -35,6 +35,10 @@ class _Differences:
     count: int
     steps: Floats
     """One a parameter; zero for one that is held, or on its boundary."""
+    shared: Ints
+
+    def classes(self, at: Floats) -> Classes:
+        return unflattened(at, self.count, self.shared)
 
     def __call__(self, function: Callable[[Floats], Floats], at: Floats) -> Floats:
         """The Jacobian, with one column a parameter."""
@@ -46,8 +50,9 @@ class _Differences:
 
     def gradient(self, function: Callable[[Classes], Any], at: Floats) -> Floats:
         """Of a function that answers as `Part.sum` does."""
-        classes = unflattened(at, self.count)
+        classes = self.classes(at)
         _, slope, members = function(classes)
+        slope[0, self.shared] = slope[:, self.shared].sum(axis=0)
         by_shares = members / classes.shares.clip(min=1e-300) - members.sum()
         total = at[-2 * self.count - 1 : -self.count - 1].sum() + at[-1]
         return flattened(slope, by_shares / total) * (self.steps > 0)
@@ -60,7 +65,7 @@ class _Differences:
         """Of these cells or customers."""
 
         def logs(vector: Floats) -> Floats:
-            detail = part.detail(unflattened(vector, self.count), threads)[units]
+            detail = part.detail(self.classes(vector), threads)[units]
             return np.log(detail) if detail.ndim == 1 else detail[:, 0]
 
         return self(logs, at)
@@ -73,7 +78,7 @@ class _Differences:
             second = scores.T * part.unit_weights[units] @ scores
         else:
             second = self.hessian(function, parameters)
-        value = function(unflattened(parameters, self.count))[0]
+        value = function(self.classes(parameters))[0]
         return Sum(value, self.gradient(function, parameters), second)
 
 
@@ -83,7 +88,7 @@ class _Penalized(Objective):
     differences: _Differences
 
     def penalty(self, parameters: Floats) -> Penalty:
-        cost = self.landscape.cost(unflattened(parameters, self.landscape.count))[0]
+        cost = self.landscape.cost(self.differences.classes(parameters))[0]
         return cost, self.differences.gradient(self.landscape.cost, parameters), 0 * parameters
 
     def penalized(self, parameters: Floats, nearby: Sum | None = None) -> Sum:
@@ -156,16 +161,18 @@ def latent_errors(
     count, geometry, tally = landscape.count, landscape.geometry, prepared.survey.tally
     at, is_share = flattened(*classes), _is_share(classes.parameters.size + count + 1, count)
     sizes = np.sqrt((geometry.distance * geometry.distance).sum(axis=0))
+    scales = np.tile(1 / sizes, (count, 1))
+    scales[1:, geometry.shared] = 0
     steps = _STEP * flattened(
         np.column_stack(
             [
-                np.tile(1 / sizes, (count, 1)),
+                scales,
                 classes.parameters[:, -1] * (landscape.overload is None),
             ]
         ),
         classes.shares,
     )
-    differences = _Differences(count, steps)
+    differences = _Differences(count, steps, geometry.shared)
     bounded = tuple(Bounded(str(k)) for k in range(count + 1))
     objective = _Penalized(
         Layout([""] * (len(at) - len(bounded)), bounded),

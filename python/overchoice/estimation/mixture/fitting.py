@@ -50,6 +50,7 @@ def fit_mixture(
     starts: int = DEFAULT_STARTS,
     shrink: bool | None = None,
     missing: str = "refuse",
+    position: str | None = None,
     seed: Any = None,
     max_iterations: int | None = None,
 ) -> MixtureFit:
@@ -63,7 +64,7 @@ def fit_mixture(
         raise InputError(say("`customer` must be the name of a column, not {!r}", customer))
     if source.market_share is not None:
         raise InputError(say('`market_share=` is for "mnl". {}', SALES_ALONE))
-    prepared = Prepared(source, formula, missing, also=[customer] if customer else [])
+    prepared = Prepared(source, formula, missing, position, also=[customer] if customer else [])
     logit = partial(logit_on, prepared, threads=threads, with_errors=False)
     base, estimator = logit("mnl", shrink=bool(strength) or None if shrink is None else shrink)
     encoding, logits = estimator.encoding, [base._parameters]
@@ -127,7 +128,10 @@ def fit_mixture(
         iterations=peak.iterations,
         n_visits=base.n_visits,
         total_weight=base.total_weight,
-        n_parameters=count * (base.n_parameters + 1 + (overload is None)) + never_buy - 1,
+        n_parameters=count * (base.n_parameters + 1 + (overload is None))
+        + never_buy
+        - 1
+        - (count - 1) * len(encoding.slot_positions),
         product_column=base.product_column,
         outside=base.outside,
         errors=errors,

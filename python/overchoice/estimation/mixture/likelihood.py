@@ -46,12 +46,13 @@ def flattened(parameters: Floats, shares: Floats) -> Floats:
     return np.concatenate([parameters[:, :-1].ravel(), shares[:-1], parameters[:, -1], shares[-1:]])
 
 
-def unflattened(vector: Floats, count: int) -> Classes:
+def unflattened(vector: Floats, count: int, shared: Ints) -> Classes:
+    """The first class's coefficients at `shared` stand for every class's."""
     coefficients, shares, overloads, never = np.split(vector, [-2 * count - 1, -count - 1, -1])
     shares = np.append(shares, never)
-    return Classes(
-        np.column_stack([coefficients.reshape(count, -1), overloads]), shares / shares.sum()
-    )
+    parameters = np.column_stack([coefficients.reshape(count, -1), overloads])
+    parameters[:, shared] = parameters[0, shared]
+    return Classes(parameters, shares / shares.sum())
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,9 @@ from overchoice.estimation.mixture.likelihood import Classes, Part, flattened, u
 from overchoice.estimation.quiet import collected
 from overchoice.estimation.result import Context, Fit, ends
 from overchoice.estimation.saved_errors import Errors
+from overchoice.estimation.scoring import Scoring
 from overchoice.formula.encoding import Encoding
+from overchoice.formula.slots import Slots
 from overchoice.models import GeneralizedMNL, Mixture, ObservedRange
 from overchoice.models.base import ChoiceModel
 
@@ -36,15 +38,14 @@ def named_positions(
 ) -> dict[str, int]:
     """The name of each free parameter, and its place in a flattened vector."""
     named, width = {}, encoding.width
+    own = dict(zip(encoding.names, encoding.positions.tolist(), strict=True))
+    shared = {term: own.pop(term) for term in encoding.names_at(encoding.slot_positions)}
     for k in range(count):
         named[f"share[{k + 1}]"] = count * width + k
-        places = (k * width + encoding.positions).tolist()
-        named |= {
-            f"class{k + 1}[{term}]": at for term, at in zip(encoding.names, places, strict=True)
-        }
+        named |= {f"class{k + 1}[{term}]": k * width + at for term, at in own.items()}
         if overload:
             named[f"class{k + 1}[overload]"] = count * (width + 1) + k
-    return named | ({"never_buy": count * (width + 2)} if never_buy else {})
+    return named | shared | ({"never_buy": count * (width + 2)} if never_buy else {})
 
 
 def class_models(
@@ -97,7 +98,8 @@ def base_from_payload(payload: Payload) -> LogitFit:
 class MixtureFit(Fit):
     """A fit of "mixture". The classes are numbered from 1, the largest first.
 
-    `params` has `share[1]`, `class1[term]`, `class1[overload]` and so on, and `never_buy`.
+    `params` has `share[1]`, `class1[term]`, `class1[overload]` and so on, the terms of any slots,
+    which all classes share, and `never_buy`.
 
     Attributes:
         customer: The column of customers, each of whom keeps one class, or None.
@@ -133,6 +135,13 @@ class MixtureFit(Fit):
             for name, at in named.items()
             if at >= first
         )
+
+    @property
+    def _slots(self) -> Slots | None:
+        return self._base._slots
+
+    def _scoring(self) -> Scoring:
+        return self._base._scoring_of(self._classes.parameters, self.shares, self)
 
     @property
     def n_classes(self) -> int:
@@ -228,7 +237,12 @@ class MixtureFit(Fit):
             class_models(self._base, groups, catalog, context),
         )
         pairs = zip(models, groups, strict=True)
-        return [Mixture(own, classes.shares[:-1], observed=observed) for own, classes in pairs]
+        return [
+            Mixture(own, classes.shares[:-1], observed=observed).with_visibility(
+                self._base._encoding.visibility(classes.parameters[0])
+            )
+            for own, classes in pairs
+        ]
 
     def _draws(
         self,
@@ -252,7 +266,12 @@ class MixtureFit(Fit):
         vectors[:, self._positions] = values
         vectors[:, -2 * self.n_classes - 1 : -self.n_classes - 1] += 1e-12
         return self._mixtures(
-            [unflattened(row, self.n_classes) for row in vectors], catalog, context
+            [
+                unflattened(row, self.n_classes, self._base._encoding.slot_positions)
+                for row in vectors
+            ],
+            catalog,
+            context,
         )
 
     def _errors_for(self, kind: str) -> Errors:
@@ -266,8 +285,16 @@ class MixtureFit(Fit):
         encoding, total = self._base._encoding, len(self._params)
         if total <= SHOWN_ROWS:
             return np.arange(total)
-        size = (total - self._free[1]) // self.n_classes
-        own = np.append(0, 1 + shown_terms(encoding, size - 1, room=0))
+        shared = len(encoding.slot_positions)  # They are the formula's last terms.
+        size = (total - self._free[1] - shared) // self.n_classes
+        terms = shown_terms(encoding, size - 1 + shared, room=0)
+        own = np.append(
+            0,
+            1
+            + np.append(
+                terms[terms < encoding.width - shared], terms[terms >= encoding.width] - shared
+            ),
+        )
         at = np.append(
             np.add.outer(size * np.arange(self.n_classes), own),
             np.arange(size * self.n_classes, total),

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize, sparse
 
-from overchoice._arrays import Floats
+from overchoice._arrays import Floats, Ints
 from overchoice._progress import announce_step
 from overchoice.data.partitioned.backends import Parts
 from overchoice.estimation.logit.penalties import column_means, column_scales
@@ -45,6 +45,8 @@ class Geometry:
     visits: float
     odds: float
     unit: float
+    shared: Ints
+    """The coefficients that all classes have in common, which are those of the slots."""
 
     @classmethod
     def of(cls, estimator: Estimator) -> Geometry:
@@ -83,7 +85,14 @@ class Geometry:
             tally.total_weight,
             estimator.odds,
             estimator.unit,
+            encoding.slot_positions,
         )
+
+    def tied(self, columns: Floats) -> Floats:
+        """With one column a class, and each shared row at its mean. It works in place."""
+        if len(self.shared):
+            columns[self.shared] = columns[self.shared].mean(axis=1, keepdims=True)
+        return columns
 
     def root(self, share: float, penalty: float) -> Any:
         """The inverse square root of this share of the information, with the penalty's."""
@@ -143,7 +152,7 @@ class Landscape:
         geometry, width = self.geometry, len(logit) - 2
         noise = self._whitening @ random.normal(size=(width, self.count))
         noise *= spread / np.sqrt(np.square(geometry.distance @ noise).mean())
-        noise -= noise.mean(axis=1, keepdims=True)
+        noise = geometry.tied(noise - noise.mean(axis=1, keepdims=True))
         idle *= self.never_buy
         overload = logit[-2] if self.overload is None else self.overload
         parameters = np.column_stack(
@@ -182,7 +191,7 @@ class Landscape:
         def classes_at(x: Floats) -> Classes:
             rest = x[cut:] * units
             parameters = start.parameters.copy()
-            parameters[:, :-1] += (whitening @ x[:cut].reshape(-1, count)).T
+            parameters[:, :-1] += geometry.tied(whitening @ x[:cut].reshape(-1, count)).T
             parameters[:, -1] = rest[:count]
             shares = np.exp(rest[count:])
             shares *= (1 - rest[-1]) / shares[:-1].sum()
@@ -198,7 +207,7 @@ class Landscape:
             by_never = members[-1] / shares[-1] - buyers if self.never_buy else 0.0
             rest = np.concatenate([slope[:, -1], members[:-1] - buyers * shares[:-1], [by_never]])
             return cost - value, np.concatenate(
-                [(whitening.T @ slope[:, :-1].T).ravel(), rest * units]
+                [(whitening.T @ geometry.tied(slope[:, :-1].T)).ravel(), rest * units]
             )
 
         overloads = (0, np.inf) if self.overload is None else (self.overload, self.overload)

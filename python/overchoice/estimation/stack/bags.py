@@ -44,7 +44,10 @@ class Bags:
         (part, cells), products = Part.of(log, encoding), None
         # The sampling weights go into the counts, and so are no obstacle to pooling.
         part = replace(part, survey=np.ones(len(part.survey)))
-        if (pooled := part.pooled(log.assortments()[0].product_codes, cells)) is not None:
+        if (
+            not encoding.formula.slots
+            and (pooled := part.pooled(log.assortments()[0].product_codes, cells)) is not None
+        ):
             part, products, cells = pooled
         cluster = log.cluster_column if cluster is None else cluster
         clusters = None if cluster is None else cluster_codes(log, cluster)

@@ -40,6 +40,7 @@ def fit_stack(
     ridge: float = 0.0,
     shrink: bool | None = None,
     missing: str = "refuse",
+    position: str | None = None,
     seed: Any = None,
     max_iterations: int | None = None,
 ) -> StackFit:
@@ -49,7 +50,7 @@ def fit_stack(
     if overload is not None and real_number(overload, "overload"):
         raise InputError(say('for "auto", `overload` can only be 0, which leaves those models out'))
     log = mended_log(log, formula, missing)[0]
-    prepared = Prepared(Source(log), formula, missing)
+    prepared = Prepared(Source(log), formula, missing, position)
     logit = partial(logit_on, prepared, threads=threads, ridge=ridge, with_errors=False)
     base, estimator = logit("mnl", shrink=True if shrink is None else shrink)
     general, tally = None, estimator.tally

@@ -29,7 +29,9 @@ from overchoice.estimation.mixture.result import (
 )
 from overchoice.estimation.quiet import quietly
 from overchoice.estimation.result import Context, Fit
+from overchoice.estimation.scoring import Scoring
 from overchoice.estimation.stack.bags import BAGS
+from overchoice.formula.slots import Slots
 from overchoice.models import ChoiceModel, GeneralizedMNL, Mixture
 from overchoice.models.limits import MAX_RANK
 
@@ -132,6 +134,26 @@ class StackFit(Fit):
         return float(np.average(parameters[:, -1], weights=shares[:-1]))
 
     @property
+    def _slots(self) -> Slots | None:
+        return self._base._slots
+
+    @property
+    def visibility(self) -> Floats | None:
+        """The geometric mean of the members'."""
+        return self._visibility(self._classes)
+
+    def _visibility(self, classes: Classes) -> Floats | None:
+        mean = np.average(classes.parameters, axis=0, weights=classes.shares[:-1])
+        return self._base._encoding.visibility(mean)
+
+    def _scoring(self) -> Scoring:
+        if any(member.is_chain and member.weight for member in self._members):
+            warn(
+                "a chain cannot weigh each request's candidates, so the stack leaves out its chains"
+            )
+        return self._base._scoring_of(self._classes.parameters, self._classes.shares[:-1], self)
+
+    @property
     def never_buy(self) -> float:
         """The mean share of customers who never buy, over the members that are not chains."""
         return float(self._classes.shares[-1])
@@ -226,7 +248,9 @@ class StackFit(Fit):
         """A `Mixture` of the members that have weight. The arguments are as for a logit's."""
         models, weights = self._parts(catalog, context, bagged=True)
         members = [Mixture(own, np.full(len(own), 1 / len(own))) for own in models]
-        return Mixture(members, weights, observed=observed_sizes(self._base))
+        return Mixture(members, weights, observed=observed_sizes(self._base)).with_visibility(
+            self.visibility
+        )
 
     def _draws(
         self,
@@ -255,7 +279,11 @@ class StackFit(Fit):
                 for draw, own in zip(draws, moved, strict=True)
             ]
         shares = random.dirichlet(_CONCENTRATION * weights, count)
-        return [Mixture(*pair, observed=observed) for pair in zip(draws, shares, strict=True)]
+        found = [Mixture(*pair, observed=observed) for pair in zip(draws, shares, strict=True)]
+        for k, own in enumerate(shares if self._slots else ()):
+            fits = [m.fits[(first + k) % BAGS] for m in self._members if m.weight]
+            found[k] = found[k].with_visibility(self._visibility(Classes.blend(fits, own)))
+        return [*found]
 
     @property
     def _unpooled(self) -> float:
@@ -267,7 +295,7 @@ class StackFit(Fit):
         (classes,) = max(logits, key=lambda member: member.held_out).bagged
         return Mixture(
             class_models(self._base, [classes], catalog, context)[0], classes.shares[:-1]
-        )
+        ).with_visibility(self._visibility(classes))
 
     def _details(self) -> list[tuple[str, str]]:
         unit = "visit" if self.customer is None else self.customer

@@ -6,11 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from overchoice._arrays import Bools, Floats
+from overchoice._arrays import Floats
 from overchoice._core.search import OPTIMAL_GAP, Settings, Solution
 from overchoice._messages import say
 from overchoice.errors import InputError
 from overchoice.models.base import ChoiceModel
+from overchoice.models.ranked import Showing
 from overchoice.optimization.rules import Rules
 
 METHODS = ("auto", "exact", "fptas", "local")
@@ -23,13 +24,13 @@ class Effort(NamedTuple):
     epsilon: float
     seconds: float
     memory_limit: int
-    start: Bools | None
+    start: Showing | None
     progress: Callable[[float, float, int], object] | None
     threads: int
 
 
 class Found(NamedTuple):
-    mask: Bools
+    mask: Showing
     revenue: float
     """−∞ if no allowed set was found."""
     upper_bound: float
