@@ -141,9 +141,11 @@ class Climber {
 
 }  // namespace
 
-void improve(const Problem& problem, Sorter& sorter, Order& order) {
+void improve(const Problem& problem, Sorter& sorter, double enough, Order& order) {
   Climber climber(problem, sorter, order);
-  for (int sweep = 0; sweep < kMostSweeps && climber.sweep();) ++sweep;
+  for (int sweep = 0; sweep < kMostSweeps; ++sweep) {
+    if (!climber.sweep() || problem.revenue(order) >= enough) return;
+  }
 }
 
 }  // namespace overchoice::ranking

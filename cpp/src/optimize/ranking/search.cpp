@@ -43,7 +43,7 @@ class Expander {
     if (dive.discard(node.bound) || !narrow(dive, node, sum)) return;
     if (consider(problem_, lead_, dive.best) || improved) {
       Order order = dive.best.order;
-      improve(problem_, sorter_, order);
+      improve(problem_, sorter_, node.bound - 0.1 * dive.epsilon * std::abs(node.bound), order);
       consider(problem_, order, dive.best);
       if (dive.discard(node.bound) || !narrow(dive, node, sum)) return;
     }

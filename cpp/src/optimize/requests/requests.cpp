@@ -17,8 +17,8 @@ constexpr Index kRowsPerTask = 4096;
 constexpr double kNearTie = 1e-6, kUsualGap = 1e-3;
 // With no more candidates than this, any request is solved to the optimum by default.
 constexpr Index kFewCandidates = 8;
-// The nodes that one request may take, by default and when a gap was asked for.
-constexpr std::int64_t kUsualNodes = 100, kMostNodes = 100'000;
+// The nodes that one request may take: by default, over its classes; and when a gap was asked for.
+constexpr std::int64_t kUsualNodes = 500, kMostNodes = 100'000;
 
 /// One request. Class k has the weights from `weights + k * stride`.
 struct Request {

@@ -19,8 +19,8 @@ from overchoice.optimization.solvers.base import Effort, Found, Stage
 
 AUTO_EPSILON = 1e-3
 _FEW_PRODUCTS = 9
-# Nodes times classes, for a mixture under "auto". More would hardly move the bound.
-_MIXTURE_WORK = 4_000
+# Nodes times classes, for a mixture under "auto": about a second for a few hundred products.
+_MIXTURE_WORK = 100_000
 
 
 class RankingSolver:
