@@ -53,6 +53,7 @@ def test_the_fit_is_the_peak_of_the_likelihood_in_plain_numpy(fit):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:some class.s coefficients grow")
 def test_the_intervals_hold_the_true_visibility(model, slots, logs):
     truth = VISIBILITY if slots == 6 else 1 / np.log2(np.arange(2, slots + 2))
     world = shop(2 * slots, 0.3 * (model == "gmnl"), truth, 1 + (model == "mixture"))

@@ -21,8 +21,9 @@ def endless_search(name):
         weights = rng.choice([2.0, 4.0], 3000) + rng.uniform(0, 0.002, 3000)
         return {"model": oc.GeneralizedMNL(weights, 1 / 61), "method": "exact"}
     if name == "ranking":
-        model = oc.Mixture(map(oc.GeneralizedMNL, rng.lognormal(-1, 2, (8, n))), np.full(8, 1 / 8))
-        return {"model": model.with_visibility(0.9 ** np.arange(15)), **options}
+        classes = [oc.GeneralizedMNL(weights, 1.0) for weights in rng.lognormal(-3, 1, (20, n))]
+        model = oc.Mixture(classes, np.full(20, 1 / 20)).with_visibility(0.97 ** np.arange(20))
+        return {"model": model, "method": "exact"}
     if name == "low rank":
         v = 0.9 * rng.dirichlet(np.ones(n), 6).T
         model = oc.LowRankMarkovChain(arrival, rng.dirichlet(np.full(6, 0.5), n), v, 8.0)

@@ -25,7 +25,9 @@ def test_a_time_limit_returns_the_best_so_far_and_reports_on_the_way(name):
     arguments, reports = endless_search(name), []
     answer = oc.optimize(**arguments, time_limit=0.4, threads=1, progress=reports.append)
     assert (answer.status, answer.limit) == ("limit", "time_limit")
-    assert answer.revenue == arguments["model"].revenue(answer.mask, arguments.get("prices"))
+    prices = arguments.get("prices", np.ones(arguments["model"].n_products))
+    sales = oc.Sales.of(arguments["model"], answer.products, prices)
+    assert answer.revenue == pytest.approx(sales.revenue, rel=1e-12)
     assert 0 < answer.revenue < answer.upper_bound
     assert reports[-1][:3] == (answer.revenue, answer.upper_bound, answer.gap)
     for report in reports:

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <limits>
 #include <utility>
 #include <vector>
 
@@ -36,6 +37,7 @@ struct Dive {
   std::vector<Node> open;
   double closed = -kInfinity;  ///< the largest bound of anything discarded
   std::int64_t nodes = 0;
+  bool spent = false;  ///< Set after a node that took as long as a whole dive should.
 
   double cutoff() const { return overchoice::cutoff(best.revenue, epsilon); }
 
@@ -55,7 +57,19 @@ class DivingSearch {
       : problem_(problem), settings_(settings), monitor_(monitor) {}
 
   BestSet& best() { return best_; }
+  std::int64_t nodes() const { return nodes_; }
   bool is_settled() const { return open_.empty(); }
+  bool is_closed() const {
+    return std::min(ceiling_, open_bound()) <= cutoff(best_.revenue, epsilon());
+  }
+  /// What this tree has proven by itself.
+  double own_bound() const { return std::max({best_.revenue, closed_, open_bound()}); }
+
+  /// Takes the best set and the bound of another search of the same problem.
+  void learn_from(const DivingSearch& other) {
+    best_.consider(other.best_.mask, other.best_.revenue);
+    ceiling_ = other.own_bound();
+  }
 
   /// Bounds the whole problem.
   void start(Node root) {
@@ -63,13 +77,12 @@ class DivingSearch {
     dive(1);
   }
 
-  /// Goes on to the end, in dives of at most `budget` nodes.
-  Stop branch(std::int64_t budget) {
+  /// Goes on in dives of at most `budget` nodes, to the end or to the round that passes `pause`.
+  Stop branch(std::int64_t budget, std::int64_t pause = std::numeric_limits<std::int64_t>::max()) {
     // Short dives at first, to spread the work over the threads.
-    for (std::int64_t ramp = 4; !open_.empty(); ramp = std::min(2 * ramp, budget)) {
-      if (open_.front().bound <= cutoff(best_.revenue, epsilon())) break;
+    for (std::int64_t ramp = 4; !open_.empty() && !is_closed(); ramp = std::min(2 * ramp, budget)) {
       if (monitor_.out_of_time()) return Stop::kTimeLimit;
-      if (nodes_ > settings_.node_limit) break;
+      if (nodes_ > std::min(pause, settings_.node_limit)) break;
       if (bytes_ > settings_.memory_limit) return Stop::kMemoryLimit;
       dive(std::min(ramp, budget));
       monitor_.report({best_.revenue, upper_bound(), nodes_});
@@ -92,9 +105,8 @@ class DivingSearch {
   static bool is_lower(const Node& one, const Node& other) { return one.bound < other.bound; }
   double epsilon() const { return std::max(settings_.epsilon, kOptimalGap); }
 
-  double upper_bound() const {
-    return std::max({best_.revenue, closed_, open_.empty() ? -kInfinity : open_.front().bound});
-  }
+  double open_bound() const { return open_.empty() ? -kInfinity : open_.front().bound; }
+  double upper_bound() const { return std::max(best_.revenue, std::min(ceiling_, own_bound())); }
 
   void shelve(Node node) {
     node.shelve();
@@ -105,7 +117,7 @@ class DivingSearch {
 
   void run(Dive<Node>& dive, std::int64_t budget) const {
     Expander expander(problem_);
-    while (!dive.open.empty() && dive.nodes < budget && !monitor_.out_of_time()) {
+    while (!dive.open.empty() && dive.nodes < budget && !dive.spent && !monitor_.out_of_time()) {
       problem_.executor.checkpoint();
       Node node = std::move(dive.open.back());
       dive.open.pop_back();
@@ -141,7 +153,7 @@ class DivingSearch {
   BestSet best_;
   std::vector<Node> open_;  ///< a heap, largest bound first
   std::size_t bytes_ = 0;
-  double closed_ = -kInfinity;
+  double closed_ = -kInfinity, ceiling_ = kInfinity;
   std::int64_t nodes_ = 0;
 };
 

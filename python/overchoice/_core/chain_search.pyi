@@ -8,3 +8,6 @@ def exact(
 def local(
     model: MarkovChain, prices: Floats, constraints: Constraints, settings: Settings, threads: int
 ) -> Solution: ...
+def bounds(
+    model: MarkovChain, prices: Floats, constraints: Constraints, centre: Floats
+) -> dict[str, tuple[float, Floats, Floats]]: ...

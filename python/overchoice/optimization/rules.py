@@ -41,8 +41,8 @@ class Rules:
         include: Any,
         exclude: Any,
         constraints: Any,
-        pinned: Any,
         memory_limit: int,
+        pinned: Any = None,
     ) -> Rules:
         """Check the arguments, and refuse those that are infeasible on their face."""
         n = model.n_products

@@ -8,12 +8,27 @@
 
 namespace overchoice::chain {
 
+/// What a bound proves about the completions of a partial assortment.
+struct NodeBound {
+  double value = kInfinity;
+  Vector if_in, if_out;  ///< the bound once a free product is decided
+  Vector share;          ///< how much of each product the relaxation offers, from 0 to 1
+  Vector doubt;          ///< the free product with the most is the one to branch on
+
+  /// Proves nothing.
+  void clear(Index n);
+  /// The completion nearest to `share`. It need not be allowed.
+  Mask candidate(const Decisions& partial) const;
+};
+
 /// One assortment problem on a general chain, shared by every thread that works on it.
 struct Problem {
   Problem(const MarkovChain& chain, const VectorView& price_list, const Constraints& limits,
           const Monitor& clock, Executor& workers);
 
   Index size() const { return model.size(); }
+  /// Whether a customer who buys nothing soon leaves, from every product. It costs two solves.
+  bool has_short_walks() const;
 
   const MarkovChain& model;
   const Transitions& transitions;
@@ -25,6 +40,10 @@ struct Problem {
   Vector self;     ///< P_jj
   Vector largest;  ///< the largest entry of each row of P
   double solve_cost;
+
+  /// The size limits and the first constraint rows, as rows·x ≤ room with no entry above 1 in size.
+  Matrix rows;
+  Vector room;
 };
 
 /// Scores sets, and keeps the system of the last one for a closer look.

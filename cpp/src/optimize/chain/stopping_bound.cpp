@@ -24,18 +24,18 @@ StoppingBound::StoppingBound(const Problem& problem)
       free_(problem.size()),
       slope_(problem.size()) {}
 
-double StoppingBound::evaluate(const Decisions& partial) {
+const NodeBound& StoppingBound::evaluate(const Decisions& partial) {
   confine(partial);
-  if (!solve_stopping()) {
-    gain_ = reduced_ = Vector::Zero(problem_.size());
-    return kInfinity;
-  }
-  return tightened();
+  if (solve_stopping()) return tightened(0.0);
+  found_.clear(problem_.size());
+  found_.share = active_;
+  found_.doubt = prices_;
+  return found_;
 }
 
 // The identity holds for any values that one step of value iteration would not raise. What the
 // step would take off them is one more loss at each look.
-double StoppingBound::estimate(const Decisions& partial, const Estimates& inherited) {
+const NodeBound& StoppingBound::estimate(const Decisions& partial, const Estimates& inherited) {
   confine(partial);
   work_ = inherited.values;
   looks_ = inherited.looks;
@@ -48,8 +48,7 @@ double StoppingBound::estimate(const Decisions& partial, const Estimates& inheri
     surplus_ = prices_ - work_;
     work_ += most_.cwiseProduct(surplus_).cwiseMax(in_.cwiseProduct(least_).cwiseProduct(surplus_));
   }
-  const double unconverged = looks_.dot(values_ - work_);
-  return tightened() - unconverged;
+  return tightened(looks_.dot(values_ - work_));
 }
 
 std::shared_ptr<const StoppingBound::Estimates> StoppingBound::estimates() const {
@@ -58,9 +57,9 @@ std::shared_ptr<const StoppingBound::Estimates> StoppingBound::estimates() const
   return std::make_shared<const Estimates>(Estimates{values_, looks_});
 }
 
-double StoppingBound::tightened() {
+const NodeBound& StoppingBound::tightened(double unconverged) {
   const Constraints& constraints = problem_.constraints;
-  double loss = unavoidable_loss();
+  double loss = unconverged + unavoidable_loss();
   if (constraints.min_products > 0 || constraints.max_products < problem_.size()) {
     loss += price_row([](Index) { return 1.0; }, static_cast<double>(constraints.min_products),
                       static_cast<double>(constraints.max_products));
@@ -71,16 +70,16 @@ double StoppingBound::tightened() {
   }
   loss += reduced_.cwiseMin(0.0).sum();
   const Vector& arrival = problem_.model.arrival();
-  return arrival.dot(values_) - loss + kSafety * arrival.dot(values_.cwiseAbs());
-}
-
-Mask StoppingBound::candidate(const Decisions& partial) const {
-  Mask mask(partial.size());
+  found_.value = arrival.dot(values_) - loss + kSafety * arrival.dot(values_.cwiseAbs());
+  found_.if_in = found_.value - reduced_.array().max(0.0);
+  found_.if_out = found_.value + reduced_.array().min(0.0);
+  found_.share.resize(problem_.size());
   for (Index j = 0; j < problem_.size(); ++j) {
-    const bool wanted = reduced_[j] == 0.0 ? at_most_[j] != 0 : reduced_[j] < 0.0;
-    mask[j] = partial[j] == Decision::kIn || (partial[j] == Decision::kFree && wanted);
+    found_.share[j] = (reduced_[j] == 0.0 ? at_most_[j] != 0 : reduced_[j] < 0.0) ? 1.0 : 0.0;
   }
-  return mask;
+  // The product with the most to gain, and where none gains, the one with the highest price.
+  found_.doubt = gain_.maxCoeff() > 0.0 ? gain_ : prices_;
+  return found_;
 }
 
 void StoppingBound::exponentiate(Vector& load) {

@@ -28,25 +28,21 @@ class StoppingBound {
 
   explicit StoppingBound(const Problem& problem);
 
-  /// The bound, or +∞ if time ran out first or the walk is past the range of a double.
-  double evaluate(const Decisions& partial);
+  /// Its value is +∞ if time ran out first or the walk is past the range of a double.
+  const NodeBound& evaluate(const Decisions& partial);
   /// A slightly weaker bound with no solve, from what an ancestor left in `estimates()`.
-  double estimate(const Decisions& partial, const Estimates& inherited);
+  const NodeBound& estimate(const Decisions& partial, const Estimates& inherited);
   /// Null where only a solve will do.
   std::shared_ptr<const Estimates> estimates() const;
 
   /// Deciding a free product against its sign lowers the bound by its size; positive means "out".
   const Vector& reduced_costs() const { return reduced_; }
-  /// What each product earns above letting its customers walk on, at its largest μ.
-  const Vector& gains() const { return gain_; }
-  /// The completion that the bound prefers. It need not be allowed.
-  Mask candidate(const Decisions& partial) const;
 
  private:
   void confine(const Decisions& partial);
   bool solve_stopping();
   bool lower_close_calls();
-  double tightened();
+  const NodeBound& tightened(double unconverged);
   double unavoidable_loss();
   template <class Coefficient>
   double price_row(const Coefficient& coefficient, double lower, double upper);
@@ -55,6 +51,7 @@ class StoppingBound {
   const Problem& problem_;
   ChainSolver solver_;
   bool long_walks_;
+  NodeBound found_;
 
   Vector in_, free_, active_, prices_;
   Vector spread_;        ///< the most load that the free products can add

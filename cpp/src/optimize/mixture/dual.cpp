@@ -104,7 +104,8 @@ void Dual::bound_chains(const Decisions& decisions) {
   constant_ = problem_.fixed_bound;
   gains_.setZero(Index(free_.size()));
   for (std::size_t c = 0; c < chain_bounds_.size(); ++c) {
-    const double share = problem_.chains[c].second, bound = chain_bounds_[c].evaluate(decisions);
+    const double share = problem_.chains[c].second,
+                 bound = chain_bounds_[c].evaluate(decisions).value;
     if (!std::isfinite(bound)) {
       constant_ += share * std::max(problem_.prices.maxCoeff(), 0.0);
       continue;

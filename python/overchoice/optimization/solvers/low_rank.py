@@ -12,8 +12,9 @@ from overchoice.optimization.solvers.rank_one import RankOneSolver, beyond_knaps
 from overchoice.optimization.solvers.underflow import refuse_leaky_traps
 
 AUTO_EPSILON = 1e-3
-# Cells multiply with the rank, so a small chain of high rank is sooner solved as a general one.
-_HIGH_RANK, _DENSE_PRODUCTS = 6, 50
+# Cells multiply with the rank, so a small chain of high rank is sooner solved as a general one:
+# from each of these ranks, up to so many products.
+_AS_GENERAL = ((6, 50), (8, 200))
 
 
 class LowRankSolver:
@@ -30,7 +31,7 @@ class LowRankSolver:
         if method == "local":
             return [Stage(method, compiled(low_rank_search.exact, model), first_cell_only=True)]
         epsilon = AUTO_EPSILON if method == "auto" and rules.n_free > FEW_PRODUCTS else OPTIMAL_GAP
-        if model.rank >= _HIGH_RANK and model.n_products <= _DENSE_PRODUCTS:
+        if any(model.rank >= rank and model.n_products <= most for rank, most in _AS_GENERAL):
             dense = GeneralizedMarkovChain(model.arrival, model.transitions, model.alpha)
             return [Stage("exact", compiled(chain_search.exact, dense), epsilon)]
         return [Stage("exact", compiled(low_rank_search.exact, model), epsilon)]
