@@ -20,7 +20,7 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
 if(MSVC)
-  add_compile_options(/W3 /utf-8 /bigobj /Zc:preprocessor)
+  add_compile_options(/W3 /utf-8 /bigobj /Zc:preprocessor /Zc:inline)
 else()
   add_compile_options(-Wall -Wextra -fno-math-errno $<$<BOOL:${OVERCHOICE_WERROR}>:-Werror>)
 endif()

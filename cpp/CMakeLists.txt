@@ -44,7 +44,8 @@ if(OVERCHOICE_X86_64 AND kernels)
   target_compile_options(overchoice_avx2 PRIVATE "$<IF:$<BOOL:${MSVC}>,/arch:AVX2,-mavx2;-mfma>")
   target_compile_definitions(
     overchoice_avx2
-    PRIVATE ${alignment} EIGEN_MPL2_ONLY OVERCHOICE_HAS_AVX2 OVERCHOICE_ISA=avx2 Eigen=EigenAvx2)
+    PRIVATE ${alignment} EIGEN_MPL2_ONLY OVERCHOICE_HAS_AVX2 OVERCHOICE_ISA=avx2
+            Eigen=EigenAvx2 fill_n=fill_n_avx2)
   set_target_properties(overchoice_avx2 PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
   target_compile_definitions(overchoice PRIVATE OVERCHOICE_HAS_AVX2)
   target_sources(overchoice PRIVATE $<TARGET_OBJECTS:overchoice_avx2>)

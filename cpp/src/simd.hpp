@@ -4,10 +4,10 @@
 //
 // A file named *.simd.cpp defines its kernels in namespace overchoice::OVERCHOICE_ISA and is
 // compiled once for the platform's baseline and, on x86-64, once more for AVX2 with FMA. The second
-// copy sees Eigen under another namespace name, so that the linker cannot hand AVX2 code to a
-// baseline caller. For the same reason a kernel's arguments are pointers and plain structs, a
-// *.simd.cpp includes no project header that mentions Eigen, and its helpers live in an unnamed
-// namespace.
+// copy sees Eigen under another name, and so too the `std::fill_n` that Eigen calls and MSVC does
+// not inline, so that the linker cannot hand AVX2 code to a baseline caller. For the same reason a
+// kernel's arguments are pointers and plain structs, a *.simd.cpp includes no project header that
+// mentions Eigen, and its helpers live in an unnamed namespace. The test `avx2.exports` checks it.
 //
 // On a dynamic-size Map, Eigen treats the entries before the first aligned address as scalars, so
 // `map.sum()` and `map = x.exp()` round by where the buffer lies, which varies with the thread.

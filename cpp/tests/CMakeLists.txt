@@ -16,6 +16,18 @@ foreach(file IN LISTS suites)
   set_tests_properties(${suite}.baseline PROPERTIES ENVIRONMENT OVERCHOICE_SIMD=baseline)
 endforeach()
 
+# An unoptimized build inlines nothing, and is not for another CPU.
+find_program(OVERCHOICE_NM NAMES llvm-nm ${CMAKE_NM} nm)
+if(TARGET overchoice_avx2 AND OVERCHOICE_NM AND CMAKE_BUILD_TYPE STREQUAL Release)
+  set(check -DNM=${OVERCHOICE_NM} -P ${PROJECT_SOURCE_DIR}/cpp/cmake/check_exports.cmake)
+  add_test(NAME avx2.exports
+           COMMAND ${CMAKE_COMMAND} "-DOBJECTS=$<JOIN:$<TARGET_OBJECTS:overchoice_avx2>,|>" ${check})
+  add_test(NAME avx2.exports.refuses_the_baseline
+           COMMAND ${CMAKE_COMMAND} -DOBJECTS=$<TARGET_FILE:overchoice> ${check})
+  set_tests_properties(avx2.exports.refuses_the_baseline
+                       PROPERTIES PASS_REGULAR_EXPRESSION "Baseline code could link to")
+endif()
+
 # Install the package, then build and run cpp/examples against it as an outside project.
 if(NOT CMAKE_CROSSCOMPILING)
   set(prefix ${CMAKE_CURRENT_BINARY_DIR}/installed)
@@ -28,7 +40,7 @@ if(NOT CMAKE_CROSSCOMPILING)
                    --build-makeprogram ${CMAKE_MAKE_PROGRAM} --build-config $<CONFIG>
                    --build-options -DCMAKE_PREFIX_PATH=${prefix}
                    -DCMAKE_CXX_COMPILER=${CMAKE_CXX_COMPILER}
-                   -DCMAKE_CXX_FLAGS=${sanitizer}
+                   "-DCMAKE_CXX_FLAGS=${CMAKE_CXX_FLAGS} ${sanitizer}"
                    --test-command best_assortment)
   set_tests_properties(package.install PROPERTIES FIXTURES_SETUP installed)
   set_tests_properties(package.use PROPERTIES FIXTURES_REQUIRED installed
