@@ -1,161 +1,26 @@
 """Which products should I show? Choice models with overload, and proven best assortments."""
 
-from overchoice import _moved, families
-from overchoice._core import __version__, instruction_set
-from overchoice.assessment import (
-    CalibrationCurve,
-    Comparison,
-    Diagnosis,
-    Estimate,
-    RocCurve,
-    Score,
-    SizeCurve,
-    compare,
-    diagnose,
-)
-from overchoice.data import ChoiceLog, read_catalog, read_log
-from overchoice.decisions import (
-    ByMarketShare,
-    Change,
-    Evaluation,
-    Experiment,
-    ExperimentPlan,
-    Recommendation,
-    Sales,
-    Substitution,
-    by_market_share,
-    evaluate,
-    plan_experiment,
-    read_experiment,
-    recommend,
-    substitution,
-)
-from overchoice.errors import (
-    ConvergenceWarning,
-    DataWarning,
-    ExtrapolationWarning,
-    InfeasibleError,
-    InputError,
-    OverchoiceWarning,
-)
-from overchoice.estimation import (
-    Fit,
-    Iteration,
-    LogitFit,
-    MixtureFit,
-    StackFit,
-    WillingnessToPay,
-    fit,
-)
-from overchoice.loading import load
-from overchoice.models import (
-    ChoiceModel,
-    GeneralizedMarkovChain,
-    GeneralizedMNL,
-    LowRankMarkovChain,
-    Mixture,
-    ObservedRange,
-)
-from overchoice.optimization import (
-    Assortment,
-    Batch,
-    Ranking,
-    RevenueBySize,
-    SearchProgress,
-    group_quotas,
-    optimize,
-    optimize_batch,
-    optimize_each,
-    optimize_ranking,
-    revenue_by_size,
-    shelf_space,
-)
-from overchoice.registry import Family, FitOption, register_family
-from overchoice.report import (
-    Report,
-    make_report,
-    plot_calibration,
-    plot_coefficients,
-    plot_purchase_rate,
-    plot_revenue_by_size,
-    plot_roc,
-    plot_substitution,
-)
+import importlib.util
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "Assortment",
-    "Batch",
-    "ByMarketShare",
-    "CalibrationCurve",
-    "Change",
-    "ChoiceLog",
-    "ChoiceModel",
-    "Comparison",
-    "ConvergenceWarning",
-    "DataWarning",
-    "Diagnosis",
-    "Estimate",
-    "Evaluation",
-    "Experiment",
-    "ExperimentPlan",
-    "ExtrapolationWarning",
-    "Family",
-    "Fit",
-    "FitOption",
-    "GeneralizedMNL",
-    "GeneralizedMarkovChain",
-    "InfeasibleError",
-    "InputError",
-    "Iteration",
-    "LogitFit",
-    "LowRankMarkovChain",
-    "Mixture",
-    "MixtureFit",
-    "ObservedRange",
-    "OverchoiceWarning",
-    "Ranking",
-    "Recommendation",
-    "Report",
-    "RevenueBySize",
-    "RocCurve",
-    "Sales",
-    "Score",
-    "SearchProgress",
-    "SizeCurve",
-    "StackFit",
-    "Substitution",
-    "WillingnessToPay",
-    "__version__",
-    "by_market_share",
-    "compare",
-    "diagnose",
-    "evaluate",
-    "fit",
-    "group_quotas",
-    "instruction_set",
-    "load",
-    "make_report",
-    "optimize",
-    "optimize_batch",
-    "optimize_each",
-    "optimize_ranking",
-    "plan_experiment",
-    "plot_calibration",
-    "plot_coefficients",
-    "plot_purchase_rate",
-    "plot_revenue_by_size",
-    "plot_roc",
-    "plot_substitution",
-    "read_catalog",
-    "read_experiment",
-    "read_log",
-    "recommend",
-    "register_family",
-    "revenue_by_size",
-    "shelf_space",
-    "substitution",
-]
+from overchoice._moved import forward_old_names
 
-for _family in families.BUILT_IN:
-    register_family(_family)
-_moved.forward_old_names()
+if TYPE_CHECKING:
+    from overchoice._api import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        if name.isidentifier() and importlib.util.find_spec(f"{__name__}.{name}"):
+            return importlib.import_module(f"{__name__}.{name}")
+        if not name.startswith("_") or name in ("__all__", "__version__"):
+            api = importlib.import_module(f"{__name__}._api")
+            globals().update({key: getattr(api, key) for key in (*api.__all__, "__all__")})
+        if name not in globals():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*__getattr__("__all__"), *globals()})
+
+
+forward_old_names()

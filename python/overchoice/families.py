@@ -16,7 +16,7 @@ from overchoice.optimization.solvers.chain import ChainSolver
 from overchoice.optimization.solvers.low_rank import LowRankSolver
 from overchoice.optimization.solvers.mixture import MixtureSolver
 from overchoice.optimization.solvers.rank_one import RankOneSolver
-from overchoice.registry import Family, FitOption
+from overchoice.registry import FAMILIES, Family, FitOption
 
 SHRINK_HELP = "Pool the constants. By default only if a product was never, or always, chosen."
 MISSING_HELP = "What to do about blank features: refuse, indicator or drop."
@@ -78,7 +78,6 @@ def _fit_mixture(log: Any, **options: Any) -> Fit:
 
 
 def _fit_stack(log: Any, **options: Any) -> Fit:
-
     from overchoice.estimation.stack.fitting import fit_stack
 
     return fit_stack(log, **options)
@@ -168,3 +167,4 @@ BUILT_IN = (
         result=StackFit,
     ),
 )
+FAMILIES.update((family.name, family) for family in BUILT_IN)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -64,11 +65,17 @@ class Family:
 FAMILIES: dict[str, Family] = {}
 
 
+def registered() -> dict[str, Family]:
+    """The families by name. The built-in ones need most of the package, so they load late."""
+    importlib.import_module("overchoice.families")
+    return FAMILIES
+
+
 def register_family(family: Family) -> None:
     """Make a family known to `fit`, `compare`, `load`, `optimize`, the report and the commands."""
     if not isinstance(family, Family):
         raise InputError(f"family must be a Family, not a {type(family).__name__}")
-    for other in FAMILIES.values():
+    for other in registered().values():
         if other.name == family.name:
             raise InputError(f"there is already a family named {family.name!r}")
         if other.saved_as == family.saved_as and other.model is not family.model:
@@ -77,13 +84,13 @@ def register_family(family: Family) -> None:
 
 
 def family_named(name: object, argument: str = "model") -> Family:
-    return FAMILIES[one_of(name, argument, list(FAMILIES))]
+    return registered()[one_of(name, argument, list(registered()))]
 
 
 def family_names(having: Callable[[Family], object] = bool) -> list[str]:
-    return [name for name, family in FAMILIES.items() if having(family)]
+    return [name for name, family in registered().items() if having(family)]
 
 
 def fit_options() -> dict[str, FitOption]:
     """The options of all the families."""
-    return {option.name: option for family in FAMILIES.values() for option in family.options}
+    return {option.name: option for family in registered().values() for option in family.options}

@@ -64,6 +64,12 @@ def test_the_manual_names_every_option():
         assert {flag for flag in flags(command) if flag.startswith("--")} <= documented
 
 
+def test_the_overview_has_each_command_with_its_summary(run):
+    listed = " ".join(f"{c.__name__} {c.__doc__.splitlines()[0]}" for c, _ in _COMMANDS)
+    assert f"Commands: {listed} Options:" in " ".join(run("--help").out.split())
+    assert run("")[:2] == (2, run("-h").out)
+
+
 def test_version_is_that_of_the_installed_package(run):
     assert run("--version") == (0, f"overchoice {metadata.version('overchoice')}\n", "")
 

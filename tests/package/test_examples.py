@@ -11,7 +11,7 @@ from unittest import mock
 import pytest
 
 from overchoice.cli import main
-from overchoice.registry import FAMILIES
+from overchoice.registry import registered
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -39,7 +39,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     names = {}
-    with mock.patch.dict(FAMILIES):
+    with mock.patch.dict(registered()):
         for language, code in blocks(page):
             if language == "python":
                 exec(compile(code, page.name, "exec"), names)

@@ -8,7 +8,7 @@ import overchoice as oc
 
 ROOT = Path(oc.__file__).parent
 LAYERS = ["data", "formula", "models", "estimation", "optimization", "families", "loading"]
-LAYERS += ["assessment", "decisions", "report", "cli", "__main__"]
+LAYERS += ["assessment", "decisions", "report", "_api", "cli", "__main__"]
 TREES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
         path.read_text(encoding="utf-8")

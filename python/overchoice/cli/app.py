@@ -28,7 +28,7 @@ from overchoice.cli.commands import (
 from overchoice.cli.groups import flattened
 from overchoice.cli.wording import in_options
 from overchoice.errors import InputError, OverchoiceWarning
-from overchoice.registry import FAMILIES, Family
+from overchoice.registry import Family, registered
 
 OUT_OF_MEMORY = 1
 BAD_INPUT = 2
@@ -49,8 +49,7 @@ _COMMANDS: list[tuple[Callable[..., None], Sequence[str]]] = [
 ]
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command line, by default that of this process, and return its exit status."""
+def run(arguments: Sequence[str]) -> int:
     console.tolerate_any_encoding()
     try:
         parser().main(arguments, prog_name="overchoice", windows_expand_args=False)
@@ -61,13 +60,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def parser() -> Any:
     """The group of commands. Its class differs between releases of typer."""
-    return _parser(tuple(FAMILIES.values()))
+    return _parser(tuple(registered().values()))
 
 
 @functools.cache
 def _parser(families: tuple[Family, ...]) -> Any:
     app = typer.Typer(
-        no_args_is_help=True,
         add_completion=False,
         rich_markup_mode="rich",
         pretty_exceptions_enable=False,
@@ -103,7 +101,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     known = inspect.signature(command).parameters
 
     @functools.wraps(command)
-    def run(**options: Any) -> None:
+    def guarded(**options: Any) -> None:
         told: set[str] = set()
 
         def show_warning(message: Warning | str, *_: object, **__: object) -> None:
@@ -131,4 +129,4 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             raise typer.Exit(PIPE_CLOSED) from None
 
-    return run
+    return guarded

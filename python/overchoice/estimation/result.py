@@ -31,7 +31,7 @@ from overchoice.estimation.saved_errors import (
 from overchoice.estimation.scoring import Scoring
 from overchoice.formula.slots import Slots
 from overchoice.models.base import ChoiceModel
-from overchoice.registry import FAMILIES, Family, family_named, family_names
+from overchoice.registry import Family, family_named, family_names, registered
 
 T = TypeVar("T")
 Context = Mapping[str, object] | None
@@ -408,7 +408,7 @@ class Fit(ABC):
         return self._shared_fields() | log | errors | self._payload()
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
-        if self.name not in FAMILIES or FAMILIES[self.name].result is not type(self):
+        if self.name not in registered() or registered()[self.name].result is not type(self):
             return super().__reduce_ex__(protocol)
         return pickled(type(self), self._saved_form(), self._public(vars(self)))
 

@@ -33,7 +33,7 @@ from overchoice.models.alignment import Alignment
 from overchoice.models.arguments import offered_masks, price_vector
 from overchoice.models.interpreted import Interpreted
 from overchoice.models.simulation import simulated
-from overchoice.registry import FAMILIES, Family
+from overchoice.registry import Family, registered
 
 
 @dataclass(frozen=True)
@@ -141,7 +141,9 @@ class ChoiceModel(ABC):
     def _family(cls) -> Family | None:
         """The family whose solver and saved form hold for this class, if there is one."""
         for kind in cls.__mro__:
-            family = next((family for family in FAMILIES.values() if family.model is kind), None)
+            family = next(
+                (family for family in registered().values() if family.model is kind), None
+            )
             # A class that redefines what customers do is no longer its parent's kind of model.
             if family is not None or "core" in vars(kind):
                 return family
@@ -287,6 +289,6 @@ class ChoiceModel(ABC):
 
 
 def model_from_payload(payload: Payload) -> ChoiceModel:
-    types = {family.saved_as: family.model for family in FAMILIES.values()}
+    types = {family.saved_as: family.model for family in registered().values()}
     model: ChoiceModel = types[one_of(payload["type"], "type", list(types))]._from_payload(payload)
     return model
