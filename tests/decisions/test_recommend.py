@@ -59,6 +59,12 @@ def test_rules_bind_the_answer_and_the_draws(found):
     assert "The constraints rule out" in bound.outlook
 
 
+def test_a_purchase_rate_has_an_interval_within_zero_and_one():
+    log = oc.GeneralizedMNL([40.0] * 3).simulate(np.tile(all_masks(3)[1:], (20, 1)), seed=0)
+    found = oc.recommend(oc.fit(log, "mnl"), level=0.999999)
+    assert 0 < found.revenue.low < found.revenue.value < found.revenue.high == 1
+
+
 def test_the_searchs_optimism_is_allowed_for():
     """Forty products are all alike, so the best five look better only by luck."""
     truth, runs = oc.GeneralizedMNL([0.1] * 40), []

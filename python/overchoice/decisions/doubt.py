@@ -76,7 +76,11 @@ class Doubt:
             float(expected - optimism / 2),
             error * self._quantile((1 + self.level) / 2) + optimism / 2,
         )
-        return Estimate(value, error, value - reach, value + reach)
+        # A visit pays one of the prices shown, or nothing.
+        paid = (sets > 0) * self.prices * np.array(signs)[:, None]
+        possible = paid.min(axis=1, initial=0).sum(), paid.max(axis=1, initial=0).sum()
+        value, low, high = np.clip([value, value - reach, value + reach], *possible).tolist()
+        return Estimate(value, error, low, high)
 
     def ties(self, best: Showing, others: Showing) -> Bools:
         """Which of `others` the draws do not show, at the level, to earn less than `best`."""
