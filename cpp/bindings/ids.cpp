@@ -89,6 +89,15 @@ py::tuple number(const py::object& series) {
   return py::make_tuple(to_array(std::move(first_rows)), codes);
 }
 
+py::object rank(const py::object& series) {
+  const Borrowed ids(series);
+  Array<std::int32_t> codes(ids.column().size());
+  std::int32_t* out = codes.mutable_data();
+  auto labels = run_released(1, [&](Executor&) { return rank_ids(ids.column(), out); });
+  if (!labels) return py::none();
+  return py::make_tuple(to_array(std::move(*labels)), codes);
+}
+
 py::tuple group(const py::object& series) {
   const Borrowed ids(series);
   Groups groups =
@@ -118,6 +127,7 @@ bool plain(const py::object& series, int threads) {
 
 const Submodule kIds("ids", [](py::module_& module) {
   module.def("number_ids", number, "ids"_a);
+  module.def("rank_ids", rank, "ids"_a);
   module.def("group_rows", group, "ids"_a);
   module.def("groups_with_repeats", repeats, "bounds"_a, "codes"_a, "n_codes"_a);
   module.def("is_plain_text", plain, "text"_a, "threads"_a);

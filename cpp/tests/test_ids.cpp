@@ -83,6 +83,14 @@ BOOST_AUTO_TEST_CASE(narrow_and_wide_integers_get_the_same_numbers) {
   }
 }
 
+BOOST_AUTO_TEST_CASE(close_integers_are_ranked_and_others_are_left) {
+  std::vector<std::int32_t> codes(6);
+  const Rows close{190, -3, 60, 61, -3, 124}, apart{0, 1, 2, 3, 4, 1000};
+  BOOST_CHECK(rank_ids(integers(close), codes.data()) == (Rows{-3, 60, 61, 124, 190}));
+  BOOST_CHECK(codes == (std::vector<std::int32_t>{4, 0, 1, 2, 0, 3}));
+  BOOST_CHECK(!rank_ids(integers(apart), codes.data()));
+}
+
 BOOST_AUTO_TEST_CASE(nulls_have_no_number_and_no_group) {
   const Rows values{5, 9, 0, 5};
   const std::uint8_t validity = 0b1101;

@@ -8,6 +8,7 @@
 #include <numeric>
 #include <optional>
 #include <string_view>
+#include <utility>
 
 namespace overchoice {
 namespace {
@@ -33,6 +34,14 @@ std::uint64_t mix(std::uint64_t bits) {
   bits *= 0x9e3779b97f4a7c15U;
   bits ^= bits >> 32U;
   return bits * 0x9e3779b97f4a7c15U;
+}
+
+/// Without the instruction for it, which the baseline of x86-64 lacks.
+std::int32_t count_ones(std::uint64_t bits) {
+  bits -= (bits >> 1U) & 0x5555555555555555U;
+  bits = (bits & 0x3333333333333333U) + ((bits >> 2U) & 0x3333333333333333U);
+  bits = (bits + (bits >> 4U)) & 0x0f0f0f0f0f0f0f0fU;
+  return static_cast<std::int32_t>((bits * 0x0101010101010101U) >> 56U);
 }
 
 bool is_null(const IdColumn::Chunk& chunk, Index i) {
@@ -167,9 +176,9 @@ std::vector<std::int64_t> number(const IdColumn& ids, std::int32_t* codes, Execu
   return first_rows;
 }
 
-/// Integers in a narrow range, with no nulls, index a table and need no hashing.
+/// The least of some integers, and how far above it the greatest is. Nothing if any is null.
 template <class Integer>
-std::optional<std::vector<std::int64_t>> number_narrow(const IdColumn& ids, std::int32_t* codes) {
+std::optional<std::pair<Integer, std::uint64_t>> range_of(const IdColumn& ids) {
   Integer low = std::numeric_limits<Integer>::max(), high = std::numeric_limits<Integer>::min();
   for (const IdColumn::Chunk& chunk : ids.chunks) {
     if (chunk.validity != nullptr) return std::nullopt;
@@ -179,9 +188,16 @@ std::optional<std::vector<std::int64_t>> number_narrow(const IdColumn& ids, std:
       high = std::max(high, values[i]);
     }
   }
-  const auto span = static_cast<std::uint64_t>(high) - static_cast<std::uint64_t>(low);
+  return {{low, static_cast<std::uint64_t>(high) - static_cast<std::uint64_t>(low)}};
+}
+
+/// Integers in a narrow range, with no nulls, index a table and need no hashing.
+template <class Integer>
+std::optional<std::vector<std::int64_t>> number_narrow(const IdColumn& ids, std::int32_t* codes) {
+  const auto range = range_of<Integer>(ids);
   const Index widest = std::min<Index>(ids.size() / 4, std::numeric_limits<std::int32_t>::max());
-  if (span >= static_cast<std::uint64_t>(widest)) return std::nullopt;
+  if (!range || range->second >= static_cast<std::uint64_t>(widest)) return std::nullopt;
+  const auto [low, span] = *range;
 
   std::vector<std::int32_t> table(span + 1, -1);
   std::vector<std::int64_t> first_rows;
@@ -198,6 +214,40 @@ std::optional<std::vector<std::int64_t>> number_narrow(const IdColumn& ids, std:
     }
   }
   return first_rows;
+}
+
+template <class Integer>
+std::optional<std::vector<std::int64_t>> rank_by_bitmap(const IdColumn& ids, std::int32_t* codes) {
+  const auto range = range_of<Integer>(ids);
+  if (!range || range->second / 64 >= static_cast<std::uint64_t>(ids.size()) ||
+      range->second >= static_cast<std::uint64_t>(std::numeric_limits<std::int32_t>::max())) {
+    return std::nullopt;
+  }
+  const auto [low, span] = *range;
+  std::vector<std::uint64_t> present(span / 64 + 1);
+  std::int32_t* code = codes;
+  for (const IdColumn::Chunk& chunk : ids.chunks) {
+    const Integer* values = static_cast<const Integer*>(chunk.values) + chunk.offset;
+    for (Index i = 0; i < chunk.size; ++i) {
+      const auto place = static_cast<std::uint32_t>(values[i] - low);
+      present[place / 64] |= std::uint64_t{1} << (place % 64);
+      *code++ = static_cast<std::int32_t>(place);
+    }
+  }
+  std::vector<std::int32_t> before(present.size());
+  std::vector<std::int64_t> labels;
+  for (std::size_t word = 0; word < present.size(); ++word) {
+    before[word] = static_cast<std::int32_t>(labels.size());
+    for (std::uint64_t bits = present[word]; bits != 0; bits &= bits - 1) {
+      labels.push_back(low + static_cast<std::int64_t>(64 * word) + count_ones(~bits & (bits - 1)));
+    }
+  }
+  for (Index row = 0, rows = ids.size(); row < rows; ++row) {
+    const auto place = static_cast<std::uint32_t>(codes[row]);
+    const std::uint64_t lower = (std::uint64_t{1} << (place % 64)) - 1;
+    codes[row] = before[place / 64] + count_ones(present[place / 64] & lower);
+  }
+  return labels;
 }
 
 /// Appends the first row of each run of equal ids to `starts`, and tells whether the runs rise.
@@ -249,6 +299,12 @@ std::vector<std::int64_t> number_ids(const IdColumn& ids, std::int32_t* codes, E
     if (first_rows) return std::move(*first_rows);
   }
   return with_key_type(ids, [&](auto key) { return number<decltype(key)>(ids, codes, executor); });
+}
+
+std::optional<std::vector<std::int64_t>> rank_ids(const IdColumn& ids, std::int32_t* codes) {
+  if (ids.type == IdColumn::Type::kText) return std::nullopt;
+  return ids.type == IdColumn::Type::kInt32 ? rank_by_bitmap<std::int32_t>(ids, codes)
+                                            : rank_by_bitmap<std::int64_t>(ids, codes);
 }
 
 Groups group_rows(const IdColumn& ids, Executor& executor) {

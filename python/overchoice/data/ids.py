@@ -50,6 +50,9 @@ def spread(values: pl.Series, codes: Codes) -> pl.Series:
 
 def number_labels(ids: pl.Series) -> tuple[pl.Series, Codes]:
     """Like `distinct`, but in natural order, which compares digits as numbers: p2 before p10."""
+    is_signed = ids.dtype in (pl.Int8, pl.Int16, pl.Int32, pl.Int64)
+    if is_signed and (ranked := core.rank_ids(_keys(ids))):
+        return pl.Series(ids.name, ranked[0]).cast(ids.dtype), ranked[1]
     labels, codes = distinct(ids)
     order = _natural_order(labels)
     position = np.full(len(labels) + 1, -1, dtype=np.int32)

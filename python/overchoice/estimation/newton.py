@@ -9,12 +9,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from scipy import linalg, optimize
+import scipy  # Which loads each of its parts at first use.
 
 from overchoice._arrays import Floats, Ints
 from overchoice._progress import announce_step
@@ -24,10 +24,14 @@ from overchoice.estimation.objective import Objective, Sum
 
 # A Newton step this small is taken unseen; the error after it is about its square.
 SETTLED = 1e-5
-# A Hessian from a point this near is used again, if the error that it brings is under _STALE_ERROR.
+# A Hessian from a point this near is used again, if the error that it brings is within _AGREEMENT.
 _NEAR = 3e-3
-_STALE_ERROR = 3e-9
 _GUESSED = 0.1
+# A climb ends within about this many standard errors of the peak.
+_AGREEMENT = 1e-6
+# A sample of some thousands of purchases foresees what a step leaves to about this share; or to
+# the second beside a bounded parameter such as γ, whose curvature rests on few visits.
+_SAMPLE_ERROR, _BOUNDED_SAMPLE_ERROR = 0.02, 0.2
 # A gain this small, for each visit, is too close to rounding for a trust region to judge.
 FLAT = 1e-11
 _SINGULAR = 1e-13
@@ -120,6 +124,39 @@ class _Climb:
             return last.total, distance
         return None, 0.0
 
+    def correction(self, point: _Point, step: Floats, sample: Objective) -> Floats:
+        """What to add to `step` for the change in curvature that `sample` shows along it."""
+        near = sample.penalized(self.parameters(point.x))
+        far = sample.penalized(self.parameters(point.x + step), near)
+        here, there = _Point(self, point.x, near, 0.0), _Point(self, point.x + step, far, 0.0)
+        left = there.gradient - here.gradient - here.hessian @ step
+        return np.linalg.solve(point.hessian, left) * (-self.objective.weight / sample.weight)
+
+    def shortcut(self, first: _Point, sample: Objective) -> tuple[_Point, Floats | None]:
+        """Corrected steps from `first`; with the last step to the peak, if it needs no checking."""
+        step, least = first.newton
+        if step is None or not least or first.movement(step).max() > 1:
+            return first, None
+        second = self.at(first.x + step + self.correction(first, step, sample))
+        if not second.loss <= first.loss:
+            return first, None
+        step, least = second.newton
+        if step is None or not least or (distance := second.movement(step).max()) > 5 * _NEAR:
+            return second, None
+        correction = self.correction(second, step, sample)
+        errors = np.sqrt(np.diag(np.linalg.inv(second.hessian)) / self.objective.weight)
+        has_bounded = len(step) > len(self.objective.layout.terms)
+        unforeseen = _BOUNDED_SAMPLE_ERROR if has_bounded else _SAMPLE_ERROR
+        if (abs(correction) * unforeseen < _AGREEMENT * errors).all():
+            return second, step + correction
+        x = second.x + step + correction
+        total = self.objective.penalized(self.parameters(x), second.total)
+        third = _Point(self, x, total, distance)
+        if (step := third.newton[0]) is None or not third.loss <= second.loss:
+            return second, None
+        # The Hessian is the second point's, and is off by a few times the distance from there.
+        return third, step if 5 * distance * (abs(step) / errors).max() < _AGREEMENT else None
+
     def at(self, x: Floats) -> _Point:
         """SciPy asks for the value and each derivative apart, and goes back after a bad step."""
         key = x.tobytes()
@@ -137,7 +174,7 @@ class _Point:
     """The loss for each visit at `x`, its derivatives, and Newton's step from there."""
 
     def __init__(self, climb: _Climb, x: Floats, total: Sum, staleness: float) -> None:
-        self.total, self.staleness = total, staleness
+        self.total, self.staleness, self.weight = total, staleness, climb.objective.weight
         self.x, self.units, self.width, self.shapes = x, climb.units, climb.width, [*climb.shapes]
         width, basis = climb.width, climb.units.basis
         moving = [*range(width), *climb.shapes]
@@ -168,9 +205,9 @@ class _Point:
         """The step, unless the loss bends down here, and about the least curvature; 0 if none."""
         for damping in (0, _DAMPING):
             damped = self.hessian + damping * np.eye(len(self.x)) if damping else self.hessian
-            factor, failed = linalg.lapack.dpotrf(damped, lower=True)
+            factor, failed = scipy.linalg.lapack.dpotrf(damped, lower=True)
             if not failed and (least := float(np.diag(factor).min()) ** 2) > _SINGULAR:
-                step = linalg.cho_solve((factor, True), -self.gradient, check_finite=False)
+                step = scipy.linalg.cho_solve((factor, True), -self.gradient, check_finite=False)
                 return step, 0.0 if damping else least
         return None, 0.0
 
@@ -195,14 +232,14 @@ class _Point:
         if step is None or not least or not firm:
             return False
         moved = self.movement(step).max()
-        return bool(
-            moved < tolerance and moved * self.staleness < _STALE_ERROR * tolerance / SETTLED
-        )
+        # A standard error is about 1/√weight in these units, and the tenth is a margin.
+        allowed = 0.1 * _AGREEMENT / math.sqrt(self.weight) * tolerance / SETTLED
+        return bool(moved < tolerance and moved * self.staleness < allowed)
 
     def loose(self) -> Ints:
         step, least = self.newton
         if step is None or not least:
-            values, vectors = linalg.eigh(self.hessian)
+            values, vectors = scipy.linalg.eigh(self.hessian)
             flat = vectors.T[values <= max(values[0], 100 * _SINGULAR)]
             moved = np.max([self.movement(vector) for vector in flat], axis=0)
         else:
@@ -218,26 +255,39 @@ def maximize(
     units: Units | None = None,
     max_iterations: int = 200,
     tolerance: float = SETTLED,
-    guess: Sum | None = None,
+    sampled: tuple[Objective, Sum] | None = None,
 ) -> Maximum:
     """Climb from `start`. With `max_iterations=0`, only judge whether it is a maximum.
 
-    By default every parameter moves, and has a typical size of 1. `guess` has a Hessian for the
-    first step, and says that `start` is close.
+    By default every parameter moves, and has a typical size of 1. `sampled` is a sample of the
+    log whose peak is `start`, and its last pass. Two passes over the whole are then mostly enough.
     """
     width = len(objective.layout.terms)
     units, free = (
         units or Units(np.eye(width), np.ones(width)),
         free or Free(objective.layout.bounded),
     )
-    radius = 1.0 if guess is None else 0.25
+    radius, guess = 1.0, None
+    if sampled is not None:
+        sample, last = sampled
+        radius = 0.25
+        guess = replace(last, curvature=objective.weight / sample.weight * last.curvature)
     climb = _Climb(objective, units, free, start, guess)
     point, iterations = climb.at(climb.origin(_OFF_BOUNDARY if max_iterations else 0.0)), 0
 
     if not math.isfinite(point.loss):
         raise InputError("the likelihood overflows; divide the largest columns by a constant")
 
-    def stop_when_done(intermediate_result: optimize.OptimizeResult) -> None:
+    if sampled is not None and max_iterations > 2:
+        (point, rest), iterations = climb.shortcut(point, sample), 2
+        if rest is not None:
+            peak, value = (
+                climb.parameters(point.x + rest),
+                (point.gain - point.loss) * objective.weight,
+            )
+            return Maximum(peak, value, "converged", np.arange(0), iterations, point.total)
+
+    def stop_when_done(intermediate_result: scipy.optimize.OptimizeResult) -> None:
         nonlocal point, iterations
         iterations += 1
         if not np.array_equal(intermediate_result.x, point.x):
@@ -248,7 +298,7 @@ def maximize(
 
     if max_iterations and not point.settled(tolerance) and point.gain >= FLAT:
         with np.errstate(all="ignore"):
-            optimize.minimize(  # type: ignore[call-overload]
+            scipy.optimize.minimize(  # type: ignore[call-overload]
                 lambda x: climb.at(x).loss,
                 point.x,
                 jac=lambda x: climb.at(x).gradient,

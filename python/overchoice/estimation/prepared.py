@@ -43,8 +43,8 @@ class Prepared:
         if position is not None:
             self.formula = placed(logs, self.formula, position)
         # A log in memory can be looked at again, so its numbers are checked only if the fit fails.
-        self._held = source.held
-        take = partial(_take, formula=self.formula, trusting=self._held is not None)
+        self._trusting = source.held is not None or (len(logs) == 1 and source.is_in_memory)
+        take = partial(_take, formula=self.formula, trusting=self._trusting)
         self._taken = logs.keep(take)
         self.offers: Parts[Offers] = self._taken.then(itemgetter(0))
 
@@ -75,10 +75,13 @@ class Prepared:
         try:
             yield
         except InputError:
-            if self._held is not None:
-                log = self._held if self._mend is None else self._mend(self._held)
-                Offers.of(log.compact(), self.formula)
+            if self._trusting:
+                list(self.logs(()).map(partial(_check, formula=self.formula)))
             raise
+
+
+def _check(log: ChoiceLog, formula: Formula) -> None:
+    Offers.of(log.compact(), formula)
 
 
 def _take(log: ChoiceLog, formula: Formula, trusting: bool) -> _Taken:

@@ -145,7 +145,7 @@ def _by_product(chunks: list[NDArray[Any]], log: ChoiceLog) -> NDArray[Any] | No
     """Each product's value in a column, if it has only one."""
     values = np.zeros(log.n_products, dtype=chunks[0].dtype)
     # The first rows are enough to tell most columns that vary.
-    for rows in (chunks[0][:_FIRST_ROWS], None):
+    for rows in (chunks[0][: _FIRST_ROWS // 16], chunks[0][:_FIRST_ROWS], None):
         column = np.concatenate(chunks) if rows is None else rows
         codes = log.product_codes[: len(column)]
         values[codes] = column

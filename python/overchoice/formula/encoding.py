@@ -293,17 +293,17 @@ class Encoding:
                 continue
             if block.is_sparse:
                 sparse += (entries := list(sparse_entries(block, values, table.height)))
-                made = [column for _, column in entries if column is not None]
+                made = [Numbers([column]) for _, column in entries if column is not None]
             else:
                 columns = [column for _, column in numeric_products(block, values)]
                 if self.pooled and not self._is_term(block):
                     # The levels' own columns have the same blanks, and refuse those that matter.
                     columns = [c and Numbers([np.nan_to_num(c.floats())]) for c in columns]
                 dense += columns
-                made = [column.whole() for column in columns if column]
+                made = [column for column in columns if column]
             numeric = [factor for factor, _ in block.coding if factor not in block.levels]
             for column in made if self.formula.interacting.intersection(numeric) else ():
-                _require_finite(column, ":".join(numeric), table, outside=outside)
+                _require_finite(column.whole(), ":".join(numeric), table, outside=outside)
         texts = self._relative_offsets if outside else self.formula.offsets
         known = [x.floats() for text in texts for x in values[text] if isinstance(x, Numbers)]
         offset = Numbers([np.sum(known, axis=0)]) if known else None

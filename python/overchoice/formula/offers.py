@@ -53,6 +53,16 @@ class Visits:
 
 
 @dataclass(frozen=True)
+class _Ids:
+    """The visit ids of a log that stays in memory, looked up only if a message needs one."""
+
+    log: ChoiceLog
+
+    def __getitem__(self, visit: int) -> Any:
+        return self.log.visit_ids[visit]
+
+
+@dataclass(frozen=True)
 class Offers:
     visits: Visits
     table: Table
@@ -71,7 +81,7 @@ class Offers:
         Unless `placed`, every offer is taken to be in the first slot.
         """
         names = [name for name in formula.columns if not names_product(formula, name)]
-        ids = range(log.n_visits) if log.table is None else log.visit_ids
+        ids = range(log.n_visits) if log.table is None else _Ids(log) if trusting else log.visit_ids
         columns: dict[str, Column] = {
             name: Categories(log.product_codes, log.products)
             for name in formula.columns

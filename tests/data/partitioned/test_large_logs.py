@@ -86,6 +86,14 @@ def test_faults_are_found_across_parts(tmp_path):
         oc.fit(tmp_path / "absent.parquet", streaming=True)
 
 
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_a_long_file_that_is_read_whole_names_a_bad_number(tmp_path, monkeypatch, value):
+    monkeypatch.setattr("overchoice.data.partitioned.source._PART_VALUES", 1)
+    frame = FRAME.with_columns(FRAME["price"].clone().scatter(FRAME.height - 1, value))
+    with pytest.raises(oc.InputError, match=r"'price' is (missing|infinite): 1 visit \(1199\)"):
+        oc.fit(write_files(frame, tmp_path), formula=FORMULA)
+
+
 def test_a_large_file_that_cannot_be_cut_is_not_streamed(tmp_path, monkeypatch):
     monkeypatch.setattr("overchoice.data.partitioned.source._MAX_UNCUT_BYTES", 1000)
     (tmp_path / "log.gz").write_bytes(gzip.compress(FRAME.write_csv().encode()))

@@ -8,6 +8,7 @@ import pytest
 from scipy import optimize
 
 import overchoice as oc
+from overchoice.estimation.objective import Objective
 from tests.estimation.logs import (
     FORMULA,
     TRUTH,
@@ -104,6 +105,25 @@ def test_searching_a_sample_first_changes_nothing(monkeypatch, overload, options
     whole = oc.fit(log, **options)
     monkeypatch.setattr("overchoice.estimation.logit.search._SAMPLE_PURCHASES", 300)
     assert_same_fit(oc.fit(log, **options), whole)
+
+
+@pytest.mark.parametrize(("model", "overload"), [("mnl", 0.0), ("gmnl", 0.25)])
+def test_a_sample_leaves_few_passes_and_the_same_peak(monkeypatch, model, overload):
+    log, passes, summed = oc.read_log(shop(100_000, overload=overload)), [], Objective.sum
+
+    def counted(self, *arguments, **options):
+        passes.append(self.weight == log.n_visits)
+        return summed(self, *arguments, **options)
+
+    monkeypatch.setattr(Objective, "sum", counted)
+    quick = oc.fit(log, model, formula=FORMULA)
+    assert 2 <= sum(passes) <= (2 if model == "mnl" else 4) < len(passes)
+    monkeypatch.setattr("overchoice.estimation.logit.search._SAMPLE_PURCHASES", 10**9)
+    whole = oc.fit(log, model, formula=FORMULA)
+    for term, error in whole.std_errors().items():
+        assert abs(quick.params[term] - whole.params[term]) < 1e-6 * error
+    assert quick.log_likelihood == pytest.approx(whole.log_likelihood, abs=1e-6)
+    assert quick.std_errors() == pytest.approx(whole.std_errors(), rel=1e-6)
 
 
 def test_threads_do_not_change_a_fit():

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "overchoice/executor.hpp"
@@ -37,6 +38,10 @@ struct IdColumn {
 /// Numbers the distinct ids in order of first appearance, writes each row's number to `codes`
 /// (-1 for null), and returns the first row of each id.
 std::vector<std::int64_t> number_ids(const IdColumn& ids, std::int32_t* codes, Executor& executor);
+
+/// Like `number_ids`, but in increasing order, and it returns the ids themselves. It gives nothing
+/// unless they are signed integers with no nulls, and close enough together for a bitmap.
+std::optional<std::vector<std::int64_t>> rank_ids(const IdColumn& ids, std::int32_t* codes);
 
 /// Rows grouped by id, the groups in order of first appearance and each in the order of its rows.
 struct Groups {

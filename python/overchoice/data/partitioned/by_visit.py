@@ -34,7 +34,8 @@ def _keys(ids: pl.Series) -> pl.Series:
 
 
 def _distinct_keys(frame: pl.LazyFrame, visit: Sequence[str], turn: int, turns: int) -> Keys:
-    keys: Keys = _keys(_ids(frame, visit).unique()).to_numpy()
+    ids = _ids(frame, visit)
+    keys: Keys = _keys(ids.set_sorted().unique() if ids.is_sorted() else ids.unique()).to_numpy()
     return np.asarray(keys[keys % turns == turn])
 
 
@@ -66,6 +67,10 @@ def _strays(
     frame: pl.LazyFrame, visit: Sequence[str], keys: Keys
 ) -> tuple[pl.DataFrame, int | None]:
     """The rows of the visits that straddle, and the key of the first other visit."""
+    if not len(keys):
+        return pl.DataFrame(schema=frame.collect_schema()), next(
+            iter(_keys(_ids(frame.head(1), visit))), None
+        )
     ids = _ids(frame, visit)
     marked = _straddles(ids, keys)
     others = _keys(ids.filter(~marked).head(1))
@@ -89,7 +94,7 @@ def _settled(
     if len(keys):
         table = table.filter(~_straddles(visit_key(table, visit), keys))
     is_host = _keys(visit_key(table.head(1), visit))[0] == host
-    return stacked([table, strays], request) if is_host else table
+    return stacked([table, strays], request) if is_host and len(keys) else table
 
 
 def _deal(frame: pl.LazyFrame, visit: Sequence[str], count: int) -> list[pl.DataFrame]:
@@ -103,6 +108,8 @@ def _deal(frame: pl.LazyFrame, visit: Sequence[str], count: int) -> list[pl.Data
 def whole_visits(frames: Parts[pl.LazyFrame], options: LogOptions) -> Parts[pl.DataFrame]:
     """Move the few visits that straddle into one run or, if they are many, deal out all rows."""
     visit, request = options.visit, options.request
+    if len(frames) == 1:
+        return frames.then(collect)
     keys = _straddlers(frames, visit)
     if keys is not None:
         strays, firsts = zip(*frames.map(partial(_strays, visit=visit, keys=keys)), strict=True)

@@ -1,4 +1,4 @@
-"""Cutting a source into runs of rows that can be read one at a time, with no regard to visits."""
+"""Cutting a source into runs of rows that can be read one at a time. A visit may lie in several."""
 
 from __future__ import annotations
 
@@ -18,33 +18,50 @@ from overchoice.data.files.several import Piece, Reader, Scan, collect, pieces_o
 from overchoice.data.request import Request
 
 _BUFFER = 1 << 22
+_LOOK_AHEAD = 1 << 12
 
 
-def runs_of(listing: Listing, request: Request, rows: int, *, text: bool) -> list[Piece] | None:
+def runs_of(listing: Listing, request: Request, rows: int, *, asked: bool) -> list[Piece] | None:
     """Pieces of about `rows` rows, where the format allows; None unless the table is long.
 
-    A text file is cut only if `text`.
+    Parts cost time. Unless they were `asked` for, no file is cut, and Parquet files are one piece.
     """
-    cut = partial(cut_text, request=request, rows=rows) if text else lambda file: None
+    cut = partial(cut_text, request=request, rows=rows) if asked else lambda file: None
     if listing.is_one_file and not is_parquet(listing.files[0]) and not cut(listing.files[0]):
         return None
     pieces = pieces_of(listing, request, cut)
     names = pieces[0]().collect_schema().names()
     if not all(match_column(names, str(name)) for name in (request.visit, request.product)):
         return None
+    scans = [piece.frame for piece in pieces if isinstance(piece, Scan)]
+    others = [piece for piece in pieces if not isinstance(piece, Scan)]
+    heights = [collect(frame.select(pl.len())).item() for frame in scans]
+    if sum(heights) <= rows and not others:
+        return None
+    rows = rows if asked else sum(heights)
     runs: list[list[pl.LazyFrame]] = []
-    others, room = [], 0
-    for piece in pieces:
-        if not isinstance(piece, Scan):
-            others.append(piece)
-            continue
-        height, start = collect(piece.frame.select(pl.len())).item(), 0
+    room = 0
+    for frame, height in zip(scans, heights, strict=True):
+        start = 0
         while start < height:
             if not room:
                 runs, room = [*runs, []], rows
-            runs[-1].append(piece.frame.slice(start, size := min(room, height - start)))
-            start, room = start + size, room - size
+            size = min(room, height - start)
+            if start + size < height:
+                size += _rest_of_visit(frame, start + size - 1, request, min(rows, _LOOK_AHEAD))
+            runs[-1].append(frame.slice(start, size))
+            start, room = start + size, max(room - size, 0)
     return [*(Scan(pl.concat(run, rechunk=False)) for run in runs), *others] or None
+
+
+def _rest_of_visit(frame: pl.LazyFrame, row: int, request: Request, most: int) -> int:
+    """How many rows after `row` carry on its visit, or 0 if there are more than `most`."""
+    name = match_column(frame.collect_schema().names(), str(request.visit))
+    if name is None:
+        return 0
+    ids = collect(frame.select(pl.selectors.by_name(name)).slice(row, most + 1)).to_series()
+    others = (~ids.eq_missing(ids.head(1))).arg_true()
+    return int(others[0]) - 1 if len(others) else 0
 
 
 def cut_text(path: Path, request: Request, rows: int) -> list[Reader] | None:

@@ -17,6 +17,7 @@ from overchoice._labels import plain
 from overchoice._messages import say
 from overchoice.data.columns import find_column
 from overchoice.data.files.listing import Listing, is_parquet
+from overchoice.data.files.several import Scan
 from overchoice.data.frames import own_copy
 from overchoice.data.ids import clean_ids
 from overchoice.data.loading import load, to_log, without_decimals
@@ -65,6 +66,10 @@ class Source:
         self.outside = options.outside if log is None else plain(log.outside)
         self.market_share = options.market_share if log is None else log.market_share
 
+    @property
+    def is_in_memory(self) -> bool:
+        return not self._streaming and self._client is None
+
     def logs(self, columns: Sequence[str] | None) -> Parts[ChoiceLog]:
         """The parts, with these further columns, or all. A file's are read at each use."""
         place: Place = Disk() if self._streaming else Memory()
@@ -106,10 +111,9 @@ class Source:
         if (listing := self._listing) is None:
             return None
         listing.refuse_if_changed()
-        # Text is parsed anew at each reading, so it is cut only where that was asked for.
-        text = self._streaming or self._client is not None or self._partition_rows is not None
+        asked = not self.is_in_memory or self._partition_rows is not None
         is_long = not (options.offered or options.count or options.is_wide)
-        runs = runs_of(listing, request, rows, text=text) if is_long else None
+        runs = runs_of(listing, request, rows, asked=asked) if is_long else None
         for file in filter(_is_large, listing.files if self._streaming else ()):
             if runs is None or not (is_parquet(file) or cut_text(file, request, rows)):
                 raise InputError(
@@ -119,7 +123,7 @@ class Source:
                         file,
                     )
                 )
-        if runs is None or len(runs) == 1:
+        if runs is None or (len(runs) == 1 and not isinstance(runs[0], Scan)):
             return None
         return Parts(place, [place.defer(run) for run in runs])
 

@@ -33,7 +33,7 @@ from overchoice.formula.tally import Tally
 _SAMPLE_PURCHASES = 4_000
 _OTHERS_A_PURCHASE = 4
 _SAMPLE_VALUES = 30_000_000
-_SAMPLE_TOLERANCE = 1e-2
+_SAMPLE_TOLERANCE, _SCOUT_TOLERANCE = 1e-2, 5e-2
 _SCOUTS = 0.25
 # A peak of the sample's likelihood that is this far under the best one is not followed up.
 _RIVAL_GAP = 8.0
@@ -180,7 +180,9 @@ class Estimator:
         if len(starts) > 1:
             # Far starts take many steps and mostly meet, so they set out on less still.
             scouts = sampled(self.sample, _SCOUTS, _SCOUTS, self.sample.threads)
-            peaks = self._rivals([rough(scouts, start=start) for start in starts])
+            peaks = self._rivals(
+                [rough(scouts, start=start, tolerance=_SCOUT_TOLERANCE) for start in starts]
+            )
             starts = [peak.parameters for peak in peaks]
         return [rough(self.sample, start=start) for start in starts]
 
@@ -188,14 +190,11 @@ class Estimator:
         """The highest peak of the whole log's likelihood; the first one in a tie."""
         if self.sample is None:
             return self._highest(peaks)
-        ratio, finished = self.whole.weight / self.sample.weight, []
         climb = partial(
             maximize, self.whole, free=free, units=self.units, max_iterations=self.limit
         )
-        for peak in self._rivals(peaks):
-            guess = replace(peak.last, curvature=ratio * peak.last.curvature)
-            finished.append(climb(peak.parameters, guess=guess))
-        return self._highest(finished)
+        sample, rivals = self.sample, self._rivals(peaks)
+        return self._highest([climb(one.parameters, sampled=(sample, one.last)) for one in rivals])
 
     def _rivals(self, peaks: list[Maximum]) -> list[Maximum]:
         """The distinct peaks of the sample that could be the highest on the whole log."""
