@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -63,12 +64,19 @@ def speedup(work: str, ours: float, peer: str, theirs: float, at_least: float | 
     return Row(work, duration(ours), beside, f"{times(ratio)} as fast", target, met)
 
 
-def overhead(work: str, ours: float, peer: str, theirs: float, at_most: float) -> Row:
+def on_two_threads(work: str, job: Callable[..., object], repeats: int) -> Row:
+    """`job(threads=1)` and `job(threads=2)` take turns, so that a busy host slows both."""
+    runs = [[timed(partial(job, threads=t), 1)[0] for t in (1, 2)] for _ in range(repeats)]
+    one, two = np.min(runs, axis=0)
+    return speedup(work, two, "one thread", one, at_least=1.7)
+
+
+def overhead(work: str, ours: float, peer: str, theirs: float, at_most: float | None = None) -> Row:
     """A row for a target of the form "at most so many times the peer's time"."""
     ratio = ours / theirs
+    target, met = ("", None) if at_most is None else (f"≤ {at_most:g}×", ratio <= at_most)
     beside = f"{peer}: {duration(theirs)}"
-    result = f"{times(ratio)} the time"
-    return Row(work, duration(ours), beside, result, f"≤ {at_most:g}×", ratio <= at_most)
+    return Row(work, duration(ours), beside, f"{times(ratio)} the time", target, met)
 
 
 def agree(what: str, ours: ArrayLike, theirs: ArrayLike, rtol: float, atol: float = 0.0) -> None:

@@ -13,6 +13,8 @@ from bench.catalogs import by_price
 from bench.harness import Row, agree, duration, speedup
 from overchoice._arrays import Bools, Floats
 
+Chain = oc.LowRankMarkovChain | oc.GeneralizedMarkovChain
+
 SCIP_SECONDS = 60.0
 # SCIP meets each constraint only to about 1e-6, and these add up over the products.
 SCIP_TOLERANCE = 1e-3
@@ -29,28 +31,35 @@ def against_scip(
 ) -> Row:
     """A ratio if SCIP, which has one thread, finished; and otherwise both gaps."""
     assert best.revenue <= bound * (1 + SCIP_TOLERANCE), "our answer beats SCIP's bound"
+    assert revenue <= best.upper_bound * (1 + SCIP_TOLERANCE), "SCIP's answer beats our bound"
     if seconds < SCIP_SECONDS:
         return speedup(work, ours, "SCIP", seconds, at_least)
     theirs = f"SCIP: gap {1 - revenue / bound:.2%} after {duration(seconds)}"
     return Row(work, f"gap {best.gap:.2%} after {duration(ours)}", theirs, "")
 
 
-def load_flow_and_stop(model: oc.LowRankMarkovChain, offered: Floats) -> tuple[Floats, ...]:
-    u, v = model.u, model.v
+def factors(model: Chain) -> tuple[Floats, Floats]:
+    if isinstance(model, oc.LowRankMarkovChain):
+        return model.u, model.v
+    return model.transitions, np.eye(model.n_products)
+
+
+def load_flow_and_stop(model: Chain, offered: Floats) -> tuple[Floats, ...]:
+    u, v = factors(model)
     load = offered @ v
     stop = np.exp(-model.alpha * (1.0 - u @ (v.sum(axis=0) - load)))
     passing = u.T * (1.0 - offered * stop)
-    return load, np.linalg.solve(np.eye(model.rank) - passing @ v, passing @ model.arrival), stop
+    return load, np.linalg.solve(np.eye(len(load)) - passing @ v, passing @ model.arrival), stop
 
 
 def scip(
-    model: oc.LowRankMarkovChain, prices: Floats, most: int, epsilon: float, start: Bools
+    model: Chain, prices: Floats, most: int, epsilon: float, start: Bools
 ) -> tuple[float, Bools, float]:
     """SCIP's seconds, set and bound on the K-factor formulation, started from `start`.
 
     Looks and sales are counted per n customers, which keeps them well above SCIP's tolerances.
     """
-    n, u, v = model.n_products, model.u, model.v
+    n, (u, v) = model.n_products, factors(model)
     program = pyscipopt.Model()
     program.hideOutput()
     program.setParams({"limits/time": SCIP_SECONDS, "limits/gap": epsilon})
@@ -62,7 +71,7 @@ def scip(
         return made
 
     def dot(weights: Floats, terms: list[pyscipopt.Variable]) -> pyscipopt.Expr:
-        return pyscipopt.quicksum(w * x for w, x in zip(weights.tolist(), terms, strict=True))
+        return pyscipopt.quicksum(w * x for w, x in zip(weights.tolist(), terms, strict=True) if w)
 
     h, z, mu = load_flow_and_stop(model, start.astype(float))
     _, most_flow, most_stop = load_flow_and_stop(model, np.zeros(n))
@@ -77,7 +86,7 @@ def scip(
         program.addCons(stop[j] == float(most_stop[j]) * crowded)
         program.addCons(looks[j] == n * float(model.arrival[j]) + dot(n * v[j], flow))
         program.addCons(sales[j] == offered[j] * stop[j] * looks[j])
-    for k in range(model.rank):
+    for k in range(len(load)):
         program.addCons(load[k] == dot(v[:, k], offered))
         program.addCons(n * flow[k] == dot(u[:, k], looks) - dot(u[:, k], sales))
     program.addCons(pyscipopt.quicksum(offered) <= most)
@@ -99,32 +108,21 @@ def scip(
 def beside_scip(
     work: str,
     runs: list[tuple[float, oc.Assortment]],
-    model: oc.LowRankMarkovChain,
+    model: Chain,
     prices: Floats,
     most: int,
     epsilon: float,
-    share: int,
 ) -> Iterator[Row]:
-    """Our slowest of `runs` against SCIP on the first, whose model and prices are given."""
-    slowest, ours = max(seconds for seconds, _ in runs), runs[0][1]
+    """The first of our `runs` beside SCIP, on the given model and prices, and then the rest."""
     ordered = by_price(model, prices, most)
     seconds, found, bound = scip(model, prices, most, epsilon, ordered)
-    revenue = model.revenue(found, prices)
+    revenue, ours = model.revenue(found, prices), runs[0][1]
     assert revenue <= ours.upper_bound * (1 + 1e-12), "SCIP's set beats our bound"
-    assert ours.revenue <= bound * (1 + SCIP_TOLERANCE), "our set beats SCIP's bound"
-
+    yield against_scip(work, *runs[0], seconds, revenue, bound)
+    widest, slowest = max(best.gap for _, best in runs), max(taken for taken, _ in runs)
     yield Row(
-        f"{work}: slowest of {len(runs)} catalogs",
-        duration(slowest),
-        f"SCIP on the first: gap {1 - revenue / bound:.1%} after {duration(seconds)}",
-        f"1/{seconds / slowest:,.0f} of SCIP's time",
-        f"≤ 1/{share}",
-        slowest * share <= min(seconds, SCIP_SECONDS),
-    )
-    simple = model.revenue(ordered, prices)
-    yield Row(
-        "… revenue on the first",
-        f"{ours.revenue:.4f}",
-        f"price order: {simple:.4f}; SCIP: {revenue:.4f}",
-        f"price order loses {1 - simple / ours.revenue:.1%}",
+        f"… the worst of {len(runs)} catalogs",
+        f"gap {widest:.2%}; {duration(slowest)}",
+        f"on the first, SCIP's set loses {1 - revenue / ours.revenue:.1%}",
+        f"price order loses {1 - model.revenue(ordered, prices) / ours.revenue:.1%}",
     )

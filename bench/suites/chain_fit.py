@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import time
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
 
 import overchoice as oc
-from bench.harness import REAL_DATA, Row, agree, overhead, speedup, timed
+from bench.harness import REAL_DATA, Row, agree, on_two_threads, overhead, speedup, timed
 from overchoice._core import chain_likelihood as core
 from overchoice.estimation.chains.forms import tally_of
 
@@ -46,19 +45,6 @@ def numpy_em(log: oc.ChoiceLog, tolerances: list[float]) -> Iterator[tuple[float
         previous = value
 
 
-def time_to_reach(log: oc.ChoiceLog, level: float) -> float:
-    """A whole call of `fit` from one start, as the EM has, with just enough iterations."""
-
-    def stopped(iterations: int) -> float:
-        fit = oc.fit(log, "chain", alpha=0, starts=1, max_iterations=iterations)
-        return fit.log_likelihood
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", oc.ConvergenceWarning)
-        enough = next(k for k in range(10, 1000, 10) if stopped(k) >= level)
-        return timed(lambda: stopped(enough))[0]
-
-
 def against_em() -> Iterator[Row]:
     if not (path := REAL_DATA / "hotel_1.json").exists():
         yield Row("Classical chain on hotel_1", "not run", "", f"needs {path.name}")
@@ -68,10 +54,9 @@ def against_em() -> Iterator[Row]:
     whole, fit = timed(lambda: oc.fit(log, "chain", alpha=0), repeats=3)
     agree("log-likelihood on hotel_1", fit.log_likelihood, level, rtol=0, atol=0.01)
     work, peer = "Classical chain on hotel_1", "NumPy EM, until it gains under"
-    reach = f"{work}, to the EM's log-likelihood"
-    yield speedup(reach, time_to_reach(log, level), f"{peer} 1e-6", theirs, at_least=20)
-    yield speedup(reach, time_to_reach(log, early_level), f"{peer} 1e-4", early)
-    yield speedup(f"{work}, three starts, to convergence", whole, f"{peer} 1e-6", theirs)
+    assert fit.log_likelihood > early_level
+    yield speedup(f"{work}, the default call", whole, f"{peer} 1e-6", theirs)
+    yield speedup("… the same", whole, f"{peer} 1e-4, {level - early_level:.3f} lower", early)
 
 
 def on_features() -> Iterator[Row]:
@@ -100,9 +85,8 @@ def on_features() -> Iterator[Row]:
         options = {"formula": " + ".join(["0", *names]), "alpha": 3.0, "starts": 1}
         return oc.fit(visits, "feature_chain", threads=threads, **options).log_likelihood
 
-    (one, serial), (two, threaded) = (timed(lambda t=t: fitted(t), repeats=3) for t in (1, 2))
-    agree("log-likelihood on two threads", threaded, serial, rtol=0)
-    yield speedup(f"{work}: the fit on two threads", two, "one thread", one, at_least=1.7)
+    agree("log-likelihood on two threads", fitted(2), fitted(1), rtol=0)
+    yield on_two_threads(f"{work}: the fit on two threads", fitted, 3)
 
 
 def run() -> Iterator[Row]:

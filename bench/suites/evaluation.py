@@ -13,7 +13,7 @@ import scipy.sparse.linalg
 
 import overchoice as oc
 from bench.catalogs import dense_chain, low_rank_chain
-from bench.harness import Row, agree, speedup, timed
+from bench.harness import Row, agree, on_two_threads, speedup, timed
 
 ALPHA = 3.0
 
@@ -65,7 +65,6 @@ def batches(rng: np.random.Generator) -> Iterator[Row]:
         n = model.n_products
         masks, prices = rng.random((count, n)) < 0.5, rng.lognormal(2, 0.5, n)
         ours, revenue = timed(partial(model.revenue, masks, prices), 9)
-        alone, _ = timed(partial(model.revenue, masks, prices, threads=1), 9)
         runs = [
             timed(partial(in_blocks, partial(peer, model, prices), masks, rows), 3)
             for rows in (50, 500, count)
@@ -75,7 +74,7 @@ def batches(rng: np.random.Generator) -> Iterator[Row]:
         work = f"Revenue of {count:,} assortments, {name}, n = {n}"
         yield speedup(work, ours, f"{peer_name} in its best block size", theirs, target)
         yield speedup("… the same", ours, f"{peer_name} on the whole batch at once", runs[-1][0])
-        yield speedup("… on two threads", ours, "one thread", alone, 1.7)
+        yield on_two_threads("… on two threads", partial(model.revenue, masks, prices), 15)
 
 
 def one_dense(rng: np.random.Generator) -> Row:

@@ -1,4 +1,7 @@
-"""General chains: simulated dense catalogs, proven beside SCIP and searched locally."""
+"""General chains: simulated dense catalogs, proven beside SCIP and searched locally.
+
+Both sides have one thread.
+"""
 
 from __future__ import annotations
 
@@ -10,10 +13,9 @@ import numpy as np
 import overchoice as oc
 from bench.catalogs import by_price, dense_chain
 from bench.harness import Row, duration, timed
-from bench.scip import beside_scip
+from bench.scip import SCIP_SECONDS, beside_scip
 
 ALPHAS = (1, 3, 8)
-SEEDS = range(5)
 
 
 def draw(n: int, alpha: float, seed: int) -> tuple[oc.GeneralizedMarkovChain, np.ndarray]:
@@ -21,13 +23,12 @@ def draw(n: int, alpha: float, seed: int) -> tuple[oc.GeneralizedMarkovChain, np
     return dense_chain(rng, n, alpha), rng.lognormal(2, 0.5, n)
 
 
-def proven(alpha: float) -> Iterator[Row]:
-    runs = [timed(partial(oc.optimize, *draw(40, alpha, s), method="exact"), 1) for s in SEEDS]
-    assert all(best.status == "optimal" for _, best in runs)
-    model, prices = draw(40, alpha, SEEDS[0])
-    factored = oc.LowRankMarkovChain(model.arrival, model.transitions, np.eye(40), alpha)
-    work = f"`exact`, dense n = 40, α = {alpha}, optimal"
-    yield from beside_scip(work, runs, factored, prices, most=40, epsilon=1e-9, share=20)
+def proven(n: int, alpha: float, seeds: int, **limits: float) -> Iterator[Row]:
+    solve = partial(oc.optimize, method="exact", threads=1, **limits)
+    runs = [timed(partial(solve, *draw(n, alpha, seed)), 1) for seed in range(seeds)]
+    assert limits or all(best.status == "optimal" for _, best in runs)
+    work = f"`exact`, dense n = {n}, α = {alpha}"
+    yield from beside_scip(work, runs, *draw(n, alpha, 0), most=n, epsilon=1e-9)
 
 
 def local_hits() -> Row:
@@ -61,6 +62,8 @@ def local_at_scale() -> Row:
 
 def run() -> Iterator[Row]:
     for alpha in ALPHAS:
-        yield from proven(alpha)
+        yield from proven(40, alpha, seeds=5)
+    for n in (60, 100, 200):
+        yield from proven(n, 3, seeds=3, time_limit=SCIP_SECONDS / 3)
     yield local_hits()
     yield local_at_scale()

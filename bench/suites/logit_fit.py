@@ -10,13 +10,24 @@ import os
 import subprocess
 import sys
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 import overchoice as oc
-from bench.harness import OUTPUT, ROOT, Row, agree, duration, overhead, speedup, timed
+from bench.harness import (
+    OUTPUT,
+    ROOT,
+    Row,
+    agree,
+    duration,
+    on_two_threads,
+    overhead,
+    speedup,
+    timed,
+)
 from bench.logit_peers import PEERS
 from bench.logs import COEFFICIENTS, FEATURES, FORMULA, simulate_log
 from overchoice._arrays import thread_count
@@ -109,9 +120,7 @@ def run() -> Iterator[Row]:
     general, _ = timed(lambda: oc.fit(log, "gmnl", formula=FORMULA))
     overloaded, gmnl = timed(lambda: oc.fit(crowded, "gmnl", formula=FORMULA))
     agree("the overload", gmnl.overload, 0.5, rtol=0.05)
-    one, _ = timed(lambda: oc.fit(crowded, "gmnl", formula=FORMULA, threads=1))
-    two, _ = timed(lambda: oc.fit(crowded, "gmnl", formula=FORMULA, threads=2))
-    yield speedup("GMNL fit, two threads", two, "one thread", one, at_least=1.7)
+    yield on_two_threads("GMNL fit, two threads", partial(oc.fit, crowded, formula=FORMULA), 7)
     yield from one_pass(log)
 
     arrays = padded(log)
@@ -119,6 +128,6 @@ def run() -> Iterator[Row]:
     agree("xlogit", mnl.log_likelihood, log_likelihood, rtol=1e-8)
     yield speedup("MNL fit", ours, "xlogit", theirs, at_least=100)
     yield speedup("MNL fit, with `read_log` of the frame", with_reading, "xlogit", theirs, 60)
-    yield speedup("GMNL fit", general, "xlogit's MNL", theirs, at_least=30)
-    yield speedup("GMNL fit, on a log with overload", overloaded, "xlogit's MNL", theirs, 30)
+    yield speedup("GMNL fit", general, "xlogit's MNL", theirs, at_least=50)
+    yield speedup("GMNL fit, on a log with overload", overloaded, "xlogit's MNL", theirs, 50)
     yield from other_libraries(arrays, ours, mnl.log_likelihood)

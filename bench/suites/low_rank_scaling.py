@@ -5,7 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from pathlib import Path
 
-from bench.harness import Row, duration, in_fresh_process, peak_memory, speedup, times
+from bench.harness import (
+    Row,
+    duration,
+    in_fresh_process,
+    on_two_threads,
+    peak_memory,
+    times,
+)
 from bench.suites.low_rank import SEEDS, Case
 
 
@@ -18,8 +25,8 @@ def memory_of_search(case: Case) -> tuple[int, int]:
     return peak_memory(), peak_memory() - before
 
 
-def total_seconds(case: Case, threads: int | None = None) -> float:
-    return sum(case.solve(seed, threads, repeats=2)[0] for seed in SEEDS)
+def total_seconds(case: Case) -> float:
+    return sum(case.solve(seed, repeats=2)[0] for seed in SEEDS)
 
 
 def scaling() -> Iterator[Row]:
@@ -54,7 +61,7 @@ def threading() -> Iterator[Row]:
     one, two = (case.solve(0, threads)[1] for threads in (1, 2))
     assert (one.products, one.upper_bound) == (two.products, two.upper_bound)
     work = f"{case}: {len(SEEDS)} catalogs on two threads"
-    yield speedup(work, total_seconds(case, 2), "one thread", total_seconds(case, 1), at_least=1.7)
+    yield on_two_threads(work, lambda threads: [case.solve(seed, threads) for seed in SEEDS], 3)
 
 
 def run() -> Iterator[Row]:

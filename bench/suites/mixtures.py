@@ -5,7 +5,6 @@ Prices are U(1, 3), shares are equal, and at most a tenth of the products may be
 
 from __future__ import annotations
 
-import statistics
 import time
 from collections.abc import Iterator
 
@@ -13,8 +12,8 @@ import numpy as np
 import pyscipopt
 
 import overchoice as oc
-from bench.harness import Row, agree, duration, speedup, timed, times
-from bench.scip import SCIP_SECONDS, SCIP_TOLERANCE
+from bench.harness import Row, duration, timed
+from bench.scip import SCIP_SECONDS, against_scip
 from overchoice._arrays import Floats
 
 GAP = 1e-3
@@ -76,35 +75,13 @@ def conic(weights: Floats, prices: Floats, start: np.ndarray) -> tuple[float, fl
 
 
 def run() -> Iterator[Row]:
-    ratios = []
     for n, classes, kind in CASES:
         runs = [ours(*catalog(n, classes, kind, seed), GAP) for seed in range(5)]
-        slowest, best = max(seconds for seconds, _ in runs), runs[0][1]
         weights, prices = catalog(n, classes, kind, 0)
-        seconds, revenue, bound = conic(weights, prices, prices >= np.sort(prices)[-(n // 10)])
-        assert revenue <= best.upper_bound * (1 + SCIP_TOLERANCE), "SCIP's set beats our bound"
-        assert best.revenue <= bound * (1 + SCIP_TOLERANCE), "our set beats SCIP's bound"
-        work = f"n = {n}, {classes} classes, {kind} weights, to 0.1%: slowest of 5 catalogs"
-        ratios.append(seconds / slowest)
-        if seconds < SCIP_SECONDS:
-            agree("SCIP's revenue", best.revenue, revenue, 2 * GAP)
-            yield speedup(work, slowest, "SCIP on the first", seconds)
-        else:
-            yield Row(
-                work,
-                duration(slowest),
-                f"SCIP on the first: gap {1 - revenue / bound:.2%} after {duration(seconds)}",
-                "",
-            )
-    mean = statistics.geometric_mean(ratios)
-    yield Row(
-        "Geometric mean",
-        "",
-        "SCIP, with any timeout counted as done",
-        f"{times(mean)} as fast",
-        "≥ 20×",
-        mean >= 20,
-    )
+        theirs = conic(weights, prices, prices >= np.sort(prices)[-(n // 10)])
+        work = f"n = {n}, {classes} classes, {kind} weights, to 0.1%"
+        yield against_scip(work, *runs[0], *theirs, at_least=20)
+        yield Row("… the slowest of 5 catalogs", duration(max(run[0] for run in runs)), "", "")
     for kind in ("uniform", "lognormal"):
         seconds, best = ours(*catalog(10_000, 10, kind, 0), 0.01)
         yield Row(

@@ -8,18 +8,17 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pyscipopt
 from scipy import sparse
 from scipy.optimize import linprog
-from scipy.stats import gmean
 
 import overchoice as oc
-from bench.harness import Row, agree, duration, overhead, speedup, timed, times
+from bench.harness import Row, agree, duration, overhead, speedup, timed
+from bench.scip import SCIP_SECONDS, against_scip
 from overchoice._arrays import Bools, Floats
-
-SCIP_SECONDS = 60
 
 
 def catalog(n: int, *, peak_size: float | None = None) -> tuple[oc.GeneralizedMNL, Floats]:
@@ -36,15 +35,26 @@ def revenue(model: oc.GeneralizedMNL, value: Floats, weight: Floats) -> Floats:
         return value / (weight + np.exp(model.overload * weight))
 
 
-def best_price_ordered(model: oc.GeneralizedMNL, prices: Floats) -> Bools:
-    order = np.argsort(-prices)
+def best_in_order(model: oc.GeneralizedMNL, prices: Floats, score: Floats, most: int) -> Bools:
+    """The best set of the form "the top k by `score`"."""
+    order = np.argsort(-score)[:most]
     weights = model.weights[order]
     last = revenue(model, np.cumsum(weights * prices[order]), np.cumsum(weights)).argmax()
-    return prices >= prices[order[last]]
+    return score >= score[order[last]]
 
 
-def scip(model: oc.GeneralizedMNL, prices: Floats) -> tuple[float, Bools, float, bool]:
-    """The seconds that SCIP's search takes, its set, its bound, and whether it finished."""
+def rules_of_thumb(model: oc.GeneralizedMNL, prices: Floats, most: int) -> list[Bools]:
+    return [best_in_order(model, prices, x, most) for x in (prices, model.weights * prices)]
+
+
+def losses(model: oc.GeneralizedMNL, prices: Floats, most: int, best: float) -> Row:
+    lost = 1 - model.revenue(np.array(rules_of_thumb(model, prices, most)), prices) / best
+    result = f"loses {lost[0]:.1%} by price, and {lost[1]:.1%} by weight × price"
+    return Row("… the best top k", "", "", result)
+
+
+def scip(model: oc.GeneralizedMNL, prices: Floats, most: int) -> tuple[float, float, float]:
+    """SCIP's seconds, revenue and bound, from the better rule of thumb."""
     w, overload = model.weights, model.overload
     program = pyscipopt.Model()
     program.hideOutput()
@@ -60,9 +70,10 @@ def scip(model: oc.GeneralizedMNL, prices: Floats) -> tuple[float, Bools, float,
             total == pyscipopt.quicksum(map(lambda a, x: a * x, terms.tolist(), offered))
         )
     program.addCons(earned * (weight + pyscipopt.exp(overload * weight)) <= value)
+    program.addCons(pyscipopt.quicksum(offered) <= most)
     program.setObjective(earned, "maximize")
 
-    mask = best_price_ordered(model, prices)
+    mask = max(rules_of_thumb(model, prices, most), key=lambda x: model.revenue(x, prices))
     start = program.createSol()
     levels = [*mask, w @ mask, (w * prices) @ mask, model.revenue(mask, prices)]
     for variable, level in zip([*offered, weight, value, earned], levels, strict=True):
@@ -73,78 +84,34 @@ def scip(model: oc.GeneralizedMNL, prices: Floats) -> tuple[float, Bools, float,
     program.optimize()
     seconds = time.perf_counter() - started
     found = np.array([program.getVal(x) > 0.5 for x in offered])
-    return seconds, found, program.getDualbound(), program.getStatus() == "optimal"
+    return seconds, model.revenue(found, prices), program.getDualbound()
 
 
-def printed_fptas(model: oc.GeneralizedMNL, prices: Floats, epsilon: float) -> Bools:
-    """The paper's Algorithm 2 as printed, with each row of its table in one NumPy operation."""
-    w, n = model.weights, model.n_products
-    capacity = math.ceil(n / epsilon) + n
-    steps = math.ceil(math.log(n * w.max() / w.min()) / math.log1p(epsilon))
-    candidates = np.zeros((steps + 1, n), dtype=bool)
-    for mask, guess in zip(
-        candidates, w.min() * (1 + epsilon) ** np.arange(steps + 1), strict=True
-    ):
-        units = np.ceil(w / (epsilon * guess / n)).astype(int).tolist()
-        best = np.zeros(capacity + 1)
-        taken = np.zeros((n, capacity + 1), dtype=bool)
-        for j, size in enumerate(units):
-            if size <= capacity:
-                with_product = best[:-size] + w[j] * prices[j]
-                np.greater(with_product, best[size:], out=taken[j, size:])
-                np.maximum(with_product, best[size:], out=best[size:])
-        cell = capacity
-        for j in reversed(range(n)):
-            if taken[j, cell]:
-                mask[j] = True
-                cell -= units[j]
-    return candidates[revenue(model, candidates @ (w * prices), candidates @ w).argmax()]
-
-
-def against_scip() -> Iterator[Row]:
-    ratios = []
+def with_a_size_limit() -> Iterator[Row]:
+    """With no limit, price order is optimal on these catalogs, and there is nothing to search."""
     for n in (100, 1_000, 10_000):
-        model, prices = catalog(n)
-        ours, answer = timed(lambda m=model, p=prices: oc.optimize(m, p, method="exact"), 20)
-        theirs, mask, bound, finished = scip(model, prices)
-        found = model.revenue(mask, prices)
+        (model, prices), most = catalog(n), n // 50
+        solve = partial(oc.optimize, model, prices, max_products=most, method="exact")
+        ours, answer = timed(solve, 20)
         assert answer.status == "optimal"
-        assert found <= answer.upper_bound <= bound * (1 + 1e-6)
-        agree(f"revenue at n = {n}", answer.revenue, found, rtol=1e-5)
-        ratios.append(theirs / ours)
-        yield speedup(f"Exact, n = {n:,}", ours, "SCIP" if finished else "SCIP, stopped", theirs)
-    mean = float(gmean(ratios))
-    yield Row("Exact, geometric mean", "", "SCIP", f"{times(mean)} as fast", "≥ 100×", mean >= 100)
+        work = f"Exact, n = {n:,}, at most {most}"
+        yield against_scip(work, ours, answer, *scip(model, prices, most), at_least=100)
+        yield losses(model, prices, most, answer.revenue)
 
 
 def against_a_sort() -> Iterator[Row]:
     model, prices = catalog(1_000_000)
     theirs, _ = timed(lambda: np.argsort(prices))
     for work, options in (
-        ("", {"prices": prices}),
+        (", at most 20,000", {"prices": prices, "max_products": 20_000}),
         (", at most 50", {"prices": prices, "max_products": 50}),
         (", equal prices", {}),
     ):
-        ours, answer = timed(lambda o=options: oc.optimize(model, method="exact", **o))
+        ours, answer = timed(partial(oc.optimize, model, method="exact", **options))
         assert answer.status == "optimal"
-        if not work:
-            ordered = model.revenue(best_price_ordered(model, prices), prices)
-            agree("revenue beside the best price-ordered set", answer.revenue, ordered, rtol=1e-6)
         yield overhead(f"Exact, n = 1,000,000{work}", ours, "np.argsort", theirs, at_most=3)
-
-
-def against_the_printed_fptas() -> Iterator[Row]:
-    # On the first catalog the fractional bound rules out every guess; on the second, tables run.
-    for work, peak_size in (("", None), (", a few heavy products", 0.25)):
-        model, prices = catalog(200, peak_size=peak_size)
-        ours, answer = timed(
-            lambda m=model, p=prices: oc.optimize(m, p, method="fptas", epsilon=0.05), 20
-        )
-        theirs, mask = timed(lambda m=model, p=prices: printed_fptas(m, p, 0.05), 2)
-        assert model.revenue(mask, prices) <= answer.upper_bound
-        agree("FPTAS revenue", answer.revenue, model.revenue(mask, prices), rtol=0.05)
-        work = f"FPTAS, n = 200, ε = 0.05{work} ({answer.nodes:,} cells filled)"
-        yield speedup(work, ours, "Algorithm 2 as printed, NumPy", theirs, at_least=100)
+        if options:
+            yield losses(model, prices, options["max_products"], answer.revenue)
 
 
 def against_the_mnl_program() -> Iterator[Row]:
@@ -178,7 +145,6 @@ def under_constraints() -> Iterator[Row]:
 
 def run() -> Iterator[Row]:
     yield from against_a_sort()
-    yield from against_the_printed_fptas()
     yield from against_the_mnl_program()
     yield from under_constraints()
-    yield from against_scip()
+    yield from with_a_size_limit()

@@ -13,8 +13,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 import overchoice as oc
-from bench.harness import OUTPUT, Row, agree, duration, in_fresh_process, peak_memory, times
+from bench.harness import (
+    OUTPUT,
+    Row,
+    agree,
+    duration,
+    in_fresh_process,
+    overhead,
+    peak_memory,
+    times,
+)
 from bench.logs import COEFFICIENTS, FEATURES, FORMULA, simulate_log
 
 ROWS = int(os.environ.get("SCALE_ROWS", "57400000"))
@@ -67,13 +78,18 @@ def measure(path: Path, mode: str) -> Run:
     return Run(seconds, peak_memory(), list(fit.params.values()), errors)
 
 
+def agree_closely(what: str, one: Run, other: Run) -> None:
+    apart = np.subtract(one.params, other.params) / other.errors
+    agree(f"{what}, in standard errors", apart, 0, rtol=0, atol=1e-6)
+
+
 def compare_modes(folder: Path, rows: int) -> Iterator[Row]:
     size, matrix = f"{rows / 1e6:.1f} million rows", rows * len(FEATURES) * 8
     first_file = min(folder.iterdir())
     modes = ("memory", "read_log", "streaming")
     full = {mode: in_fresh_process(measure, folder, mode) for mode in modes}
     for mode, run in full.items():
-        agree(mode, run.params, full["memory"].params, rtol=1e-8, atol=1e-8)
+        agree_closely(mode, run, full["memory"])
     truth = [-6.0, *COEFFICIENTS, OVERLOAD]
     misses = zip(full["memory"].params, truth, full["memory"].errors, strict=True)
     agree("the truth, in standard errors", [(a - b) / error for a, b, error in misses], 0, 0, 4)
@@ -84,6 +100,8 @@ def compare_modes(folder: Path, rows: int) -> Iterator[Row]:
         yield Row(
             f"{call}, {size}", ours, beside, f"{times(ratio)} the memory", "≤ 1.5×", ratio <= 1.5
         )
+    by_path, read_first = full["memory"].seconds, full["read_log"].seconds
+    yield overhead("`fit(path)`", by_path, "`fit(read_log(path))`", read_first, at_most=1.2)
     run = full["streaming"]
     peak = f"{run.peak / GIB:.2f} GiB at the peak"
     yield Row(f"Streaming, {size}", duration(run.seconds), "", peak, "< 2 GiB", run.peak < 2 * GIB)
@@ -96,9 +114,9 @@ def compare_modes(folder: Path, rows: int) -> Iterator[Row]:
         ours = duration(full[mode].seconds)
         yield Row(work, ours, beside, f"{times(growth)} the time", "≤ 12×", growth <= 12)
     run, alone = in_fresh_process(measure, first_file, "dask"), tenth["memory"]
-    agree("Dask", run.params, alone.params, rtol=1e-8, atol=1e-8)
+    agree_closely("Dask", run, alone)
     beside = f"one process: {duration(alone.seconds)}"
-    yield Row("A tenth on two Dask workers", duration(run.seconds), beside, "equal to 1e-8")
+    yield Row("A tenth on two Dask workers", duration(run.seconds), beside, "the same fit")
 
 
 def run() -> Iterator[Row]:

@@ -83,7 +83,8 @@ const Submodule kSearch("search", [](py::module_& module) {
       .def_readonly("revenue", &Solution::revenue)
       .def_readonly("upper_bound", &Solution::upper_bound)
       .def_readonly("nodes", &Solution::nodes)
-      .def_readonly("splits", &Solution::splits);
+      .def_readonly("splits", &Solution::splits)
+      .def_readonly("states", &Solution::states);
   module.def("relative_gap", relative_gap, "revenue"_a, "upper_bound"_a);
   module.attr("OPTIMAL_GAP") = kOptimalGap;
 });

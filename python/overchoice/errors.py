@@ -25,13 +25,13 @@ HELD_WARNINGS: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("
 class _Worded(Exception):
     @property
     def arguments(self) -> tuple[str, ...]:
-        """The arguments that the message names: the one at fault, or those that would mend it."""
+        """The arguments that the message names: the one at fault, or those that would put it right."""
         mentions = (part for part in Message(self).parts if isinstance(part, Mention))
         return tuple(dict.fromkeys(mention.name for mention in mentions))
 
 
 class InputError(_Worded, ValueError):
-    """Bad input. The message names the argument, column, visit or value, and the mend."""
+    """Bad input. The message names the argument, column, visit or value, and what to do."""
 
 
 class InfeasibleError(InputError):

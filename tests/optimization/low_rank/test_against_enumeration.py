@@ -79,3 +79,8 @@ def test_a_trapped_customer_buys_nothing():
     solution = Instance(model, np.array([9.0, 9.0, 2.0]), exclude=[0, 1]).solve(exact)
     assert solution.mask.tolist() == [False, False, True]
     assert solution.upper_bound == pytest.approx(0.4 * 2.0 * np.exp(-1.0), rel=1e-9)
+
+
+def test_only_the_fptas_fills_states():
+    instance = typical(17, 2, seed=2, alpha=1.0)
+    assert instance.solve(fptas).states > 0 == instance.solve(exact).states

@@ -41,6 +41,7 @@ struct Solution {
   std::int64_t nodes = 0;   ///< nodes, cells or states, as the method counts its work
   std::int64_t splits = 0;  ///< the cells of a low-rank search whose box was halved
   Order order{};            ///< for a ranking
+  std::int64_t states = 0;  ///< those that the dynamic programs of a low-rank search filled
 };
 
 /// (bound − revenue) / max(|bound|, |revenue|): 1 − revenue/bound when both are positive.

@@ -123,6 +123,7 @@ QuadraticDual QuadraticBound::relax(const Decisions& partial) {
   Vector most_load = least_load;
   for (const Index j : products_) {
     std::vector<double> links;
+    links.reserve(products_.size());
     for (const Index k : products_) links.push_back((1.0 - in[k]) * centre_.transitions(j, k));
     std::sort(links.begin(), links.end(), std::greater<>());
     most_load[j] += std::accumulate(links.begin(), links.begin() + room, 0.0);
@@ -200,6 +201,7 @@ const NodeBound& QuadraticBound::evaluate(const Decisions& partial, const Start*
   }
 
   Eigen::MatrixXd hessian;
+  // NOLINTNEXTLINE(bugprone-float-loop-counter): a geometric schedule, and no count
   for (; smoothing > kLeastSmoothing; smoothing *= kShrink) {
     double value = dual.value(parameters, smoothing);
     if (!std::isfinite(value)) break;

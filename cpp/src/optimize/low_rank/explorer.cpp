@@ -142,8 +142,8 @@ void Explorer::program(Cell& cell, const Relaxation::Diagnosis& diagnosis) {
   // The budget grows with each failure, so that a small enough cell is worked to the end.
   const double states = kFirstStates * std::pow(1.5, std::min(cell.failed_programs, 36));
   const ProgramBudget budget{static_cast<std::size_t>(states), program_bytes_};
-  const double bound =
-      run_program(problem_, cell, relaxation_, target(), budget, outcome_.incumbent, deadline_);
+  const double bound = run_program(problem_, cell, relaxation_, target(), budget,
+                                   outcome_.incumbent, deadline_, outcome_.states);
   if (closes(cell, bound)) return;
 
   // The number of products that may be branched on depends on the rank alone, so the cost stays

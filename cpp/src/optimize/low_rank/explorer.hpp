@@ -17,6 +17,7 @@ struct Outcome {
   double closed = -kInfinity;  ///< the largest bound of a part that needs no more work
   std::vector<Cell> children;  ///< the rest
   bool split = false;          ///< whether those are the halves of its box
+  std::int64_t states = 0;     ///< of its dynamic program
 };
 
 /// Bounds and divides cells, one at a time. An outcome depends on the cell and the incumbent alone.

@@ -90,12 +90,13 @@ Knapsack knapsack_of(const Problem& problem, const Cell& cell, const Relaxation&
 
 double run_program(const Problem& problem, const Cell& cell, const Relaxation& relaxation,
                    double target, const ProgramBudget& budget, Incumbent& incumbent,
-                   const Deadline& deadline) {
+                   const Deadline& deadline, std::int64_t& states) {
   const Knapsack knapsack = knapsack_of(problem, cell, relaxation);
   Program program(knapsack, relaxation.bound(), target);
   for (Index item = 0; item < knapsack.values.size(); ++item) {
     if (program.bytes() > budget.bytes || deadline.passed()) return kInfinity;
     program.add(item);
+    states += static_cast<std::int64_t>(program.labels().size());
     if (program.labels().size() > budget.states) return kInfinity;
   }
 

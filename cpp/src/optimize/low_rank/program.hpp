@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 
 #include "candidates.hpp"
 #include "relaxation.hpp"
@@ -17,9 +18,9 @@ struct ProgramBudget {
 ///
 /// A state holds rounded loads, rounded flows and exact constraint totals. States that the
 /// relaxation puts at or under `target` are dropped, and count toward the bound returned. Returns
-/// +∞ when the budget or the time runs out.
+/// +∞ when the budget or the time runs out. Adds the states that it fills to `states`.
 double run_program(const Problem& problem, const Cell& cell, const Relaxation& relaxation,
                    double target, const ProgramBudget& budget, Incumbent& incumbent,
-                   const Deadline& deadline);
+                   const Deadline& deadline, std::int64_t& states);
 
 }  // namespace overchoice::low_rank

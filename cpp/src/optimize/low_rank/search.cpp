@@ -79,7 +79,8 @@ class Search {
       monitor_.report(progress());
     }
     const Progress last = progress();
-    return {incumbent_.mask, last.revenue, last.upper_bound, stop, last.nodes, splits_};
+    return {incumbent_.mask, last.revenue, last.upper_bound, stop, last.nodes,
+            splits_,         {},           states_};
   }
 
  private:
@@ -114,6 +115,7 @@ class Search {
       if (outcome.incumbent.revenue > incumbent_.revenue) incumbent_ = std::move(outcome.incumbent);
       closed_ = std::max(closed_, outcome.closed);
       splits_ += outcome.split;
+      states_ += outcome.states;
       for (Cell& child : outcome.children) open_.push(std::move(child));
     }
   }
@@ -131,7 +133,7 @@ class Search {
   OpenCells open_;
   Incumbent incumbent_;
   double closed_ = -kInfinity;
-  std::int64_t explored_ = 0, splits_ = 0;
+  std::int64_t explored_ = 0, splits_ = 0, states_ = 0;
 };
 
 CellBounds cell_bounds(const Problem& problem, const VectorView& lower, const VectorView& upper,
@@ -167,9 +169,10 @@ CellBounds cell_bounds(const Problem& problem, const VectorView& lower, const Ve
   }
   bounds.relaxed = cell.bound * problem.price_unit;
   Incumbent incumbent;
+  std::int64_t states = 0;
   const ProgramBudget budget{std::size_t{1} << 15U, settings.memory_limit};
-  bounds.program = problem.price_unit *
-                   run_program(problem, cell, relaxation, -kInfinity, budget, incumbent, deadline);
+  bounds.program = problem.price_unit * run_program(problem, cell, relaxation, -kInfinity, budget,
+                                                    incumbent, deadline, states);
   return bounds;
 }
 

@@ -12,7 +12,7 @@ void exponentiate(double* utilities, std::ptrdiff_t count) {
   // Two loops, since neither would be vectorized with the other's work in it.
   for (std::ptrdiff_t j = 0; j < count; ++j) {
     const double x = utilities[j], floor = x < -700.0 ? -700.0 : x;
-    utilities[j] = (floor < 700.0 ? floor : 700.0) + (x - x);
+    utilities[j] = (floor < 700.0 ? floor : 700.0) + 0.0 * x;  // NaN unless x is finite
   }
   for (std::ptrdiff_t j = 0; j < count; ++j) utilities[j] = bounded_exp(utilities[j]);
 }
