@@ -25,7 +25,7 @@ HELD_WARNINGS: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("
 class _Worded(Exception):
     @property
     def arguments(self) -> tuple[str, ...]:
-        """The arguments that the message names: the one at fault, or those that would put it right."""
+        """The arguments that the message names: the one at fault, or those that would fix it."""
         mentions = (part for part in Message(self).parts if isinstance(part, Mention))
         return tuple(dict.fromkeys(mention.name for mention in mentions))
 
