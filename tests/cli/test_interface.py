@@ -58,7 +58,9 @@ def test_every_python_argument_is_an_option(function, commands, otherwise):
 
 
 def test_the_manual_names_every_option():
-    manual = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/command-line.md").read_text(
+        encoding="utf-8"
+    )
     documented = set(re.findall(r"--[a-z-]+", manual))
     for command in COMMANDS:
         assert {flag for flag in flags(command) if flag.startswith("--")} <= documented

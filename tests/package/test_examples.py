@@ -14,7 +14,7 @@ from overchoice.cli import main
 from overchoice.registry import registered
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -49,8 +49,23 @@ def test_examples_run(page, tmp_path, monkeypatch):
                 assert (command, main(arguments)) == ("overchoice", 0), line
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
-def test_links_between_pages_resolve(page):
-    text = BLOCK.sub("", page.read_text(encoding="utf-8"))
-    targets = re.findall(r"\]\((?!https?:|\.\./|cpp/)([^)#]+)", text)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def prose(page):
+    return re.sub(r"(?ms)^```.*?^```", "", page.read_text(encoding="utf-8"))
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", prose(page))
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_links_resolve_and_reach_every_page():
+    reached = {PAGES[0]}
+    for page in PAGES:
+        for target, anchor in re.findall(
+            r"\]\((?!https?:|[./]*cpp/)([^)#]*)#?([^)]*)", prose(page)
+        ):
+            path = (page.parent / (target or page.name)).resolve()
+            assert path.exists(), (page.name, target)
+            assert not anchor or anchor in anchors(path), (page.name, target, anchor)
+            reached.add(path)
+    assert set(PAGES) <= reached

@@ -48,5 +48,7 @@ def test_names_load_however_they_are_first_reached(program, tmp_path):
 
 
 def test_every_public_name_is_in_the_manual():
-    page = (Path(__file__).resolve().parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
+    page = (Path(__file__).resolve().parents[2] / "docs/reference/api.md").read_text(
+        encoding="utf-8"
+    )
     assert [name for name in oc.__all__ if not re.search(rf"`{name}[`(]", page)] == []

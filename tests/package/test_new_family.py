@@ -1,4 +1,4 @@
-"""A family that the package has never heard of, added as docs/adding-a-model.md says."""
+"""A family that the package has never heard of, added as docs/reference/adding-a-model.md says."""
 
 import json
 import pickle
