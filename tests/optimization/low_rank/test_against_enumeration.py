@@ -5,6 +5,7 @@ import pytest
 
 from overchoice._core.low_rank_search import exact, fptas
 from overchoice.models import LowRankMarkovChain
+from overchoice.optimization import optimize
 from tests.optimization.low_rank.instances import Instance, awkward, check, typical
 
 EPSILONS = (1e-9, 1e-9, 1e-3, 0.05, 0.5)
@@ -84,3 +85,14 @@ def test_a_trapped_customer_buys_nothing():
 def test_only_the_fptas_fills_states():
     instance = typical(17, 2, seed=2, alpha=1.0)
     assert instance.solve(fptas).states > 0 == instance.solve(exact).states
+
+
+@pytest.mark.parametrize(("rank", "seed"), [(2, 0), (2, 2), (3, 0)])
+def test_equal_prices_do_not_hold_the_search_in_a_wide_box(rank, seed):
+    model = typical(100, rank, seed).model
+    best, near = (
+        optimize(model, method=m, epsilon=1e-3, time_limit=60) for m in ("exact", "fptas")
+    )
+    assert best.nodes < 10_000
+    assert best.gap <= 1e-3
+    assert near.revenue <= best.upper_bound

@@ -13,6 +13,8 @@ namespace {
 constexpr int kMostRowPasses = 3;
 /// Splitting a flow does more for the bound than its share of the errors suggests.
 constexpr double kFlowPreference = 1.5;
+/// A gap of this share of the bound is seldom one between fractions and sets.
+constexpr double kWideGap = 0.02;
 constexpr double kFirstStates = 256.0;
 
 /// Whether halving a side would leave two smaller cells.
@@ -123,10 +125,10 @@ std::optional<Index> Explorer::side_to_blame(const Cell& cell,
   const double gap = relaxation_.bound() - target();
   Vector blame = diagnosis.errors;
   if (blame.sum() <= 0.4 * gap) {
-    // Those errors are priced by the multipliers, which can be blind in a very wide cell. There the
-    // relaxation's solution earns much less than it claims.
+    // Those errors are priced by the multipliers, which can be blind in a very wide cell, and
+    // are when prices are equal. There the relaxation's solution earns much less than it claims.
     blame = diagnosis.sensitivity;
-    const bool wide = blame.sum() > 20.0 * gap;
+    const bool wide = blame.sum() > 20.0 * gap || gap > kWideGap * std::abs(relaxation_.bound());
     if (!wide || relaxation_.bound() - problem_.revenue(diagnosis.offered) <= 0.6 * gap) {
       return std::nullopt;
     }
