@@ -39,7 +39,6 @@ def one_log(seed: int, overload: float) -> tuple[float, ...]:
     low, high = aware.visibility_intervals().T
     return (
         lost(oc.optimize_ranking(aware.model(), priced).products),
-        lost(oc.recommend(log, priced, position="rank").products),
         lost(tuple(by_revenue)),
         lost(oc.optimize_ranking(blind.model(), priced, visibility=VISIBILITY).products),
         np.mean(((low <= VISIBILITY) & (high >= VISIBILITY))[1:]),
@@ -50,10 +49,10 @@ def run() -> Iterator[Row]:
     for name, overload in (("MNL", 0.0), ("γ = 0.5", 0.5)):
         with warnings.catch_warnings(action="ignore", category=oc.OverchoiceWarning):
             found = np.mean([one_log(seed, overload) for seed in range(LOGS)], axis=0)
-        aware, recommended, blind, told, held = found
+        aware, blind, told, held = found
         yield Row(
             f"Revenue lost, {name}, mean of {LOGS} logs",
-            f"{aware:.1%} with position; {recommended:.1%} by recommend",
+            f"{aware:.2%} with position",
             f"ignoring it: {blind:.1%}; ranking that fit by the true visibility: {told:.1%}",
             f"the 95% intervals hold {held:.1%} of the true visibilities",
         )
