@@ -103,6 +103,9 @@ def other_libraries(arrays: dict[str, Any], ours: float, log_likelihood: float) 
             except subprocess.TimeoutExpired:
                 yield Row("MNL fit", duration(ours), f"{name}: over {PEER_TIME_LIMIT} s", "")
                 continue
+            except subprocess.CalledProcessError as error:
+                yield Row("MNL fit", duration(ours), f"{name}: exit status {error.returncode}", "")
+                continue
             if (result := json.loads(done.stdout.splitlines()[-1])) is None:
                 yield Row("MNL fit", duration(ours), f"{name}: not installed", "")
                 continue
