@@ -67,7 +67,7 @@ def time_xlogit(arrays: dict[str, Any]) -> tuple[float, float]:
         "ids": np.repeat(np.arange(visits), width),
         "avail": arrays["available"].ravel().astype(int),
     }
-    seconds, _ = timed(lambda: model.fit(**options, skip_std_errs=True, verbose=0), repeats=1)
+    seconds, _ = timed(lambda: model.fit(**options, skip_std_errs=True, verbose=0), repeats=3)
     return seconds, float(model.loglikelihood)
 
 
@@ -118,10 +118,10 @@ def other_libraries(arrays: dict[str, Any], ours: float, log_likelihood: float) 
 def run() -> Iterator[Row]:
     frame = workload(overload=0.0)
     log, crowded = oc.read_log(frame), oc.read_log(workload(overload=0.5))
-    ours, mnl = timed(lambda: oc.fit(log, "mnl", formula=FORMULA))
-    with_reading, _ = timed(lambda: oc.fit(oc.read_log(frame), "mnl", formula=FORMULA))
-    general, _ = timed(lambda: oc.fit(log, "gmnl", formula=FORMULA))
-    overloaded, gmnl = timed(lambda: oc.fit(crowded, "gmnl", formula=FORMULA))
+    ours, mnl = timed(lambda: oc.fit(log, "mnl", formula=FORMULA), 15)
+    with_reading, _ = timed(lambda: oc.fit(oc.read_log(frame), "mnl", formula=FORMULA), 15)
+    general, _ = timed(lambda: oc.fit(log, "gmnl", formula=FORMULA), 15)
+    overloaded, gmnl = timed(lambda: oc.fit(crowded, "gmnl", formula=FORMULA), 15)
     agree("the overload", gmnl.overload, 0.5, rtol=0.05)
     yield on_two_threads("GMNL fit, two threads", partial(oc.fit, crowded, formula=FORMULA), 7)
     yield from one_pass(log)
