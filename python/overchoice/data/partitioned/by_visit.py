@@ -67,10 +67,6 @@ def _strays(
     frame: pl.LazyFrame, visit: Sequence[str], keys: Keys
 ) -> tuple[pl.DataFrame, int | None]:
     """The rows of the visits that straddle, and the key of the first other visit."""
-    if not len(keys):
-        return pl.DataFrame(schema=frame.collect_schema()), next(
-            iter(_keys(_ids(frame.head(1), visit))), None
-        )
     ids = _ids(frame, visit)
     marked = _straddles(ids, keys)
     others = _keys(ids.filter(~marked).head(1))
@@ -91,10 +87,13 @@ def _settled(
 ) -> pl.DataFrame:
     """A run without the visits that straddle; the one that starts with `host` gets them all."""
     table = collect(frame)
-    if len(keys):
-        table = table.filter(~_straddles(visit_key(table, visit), keys))
+    table = table.filter(~_straddles(visit_key(table, visit), keys))
     is_host = _keys(visit_key(table.head(1), visit))[0] == host
-    return stacked([table, strays], request) if is_host and len(keys) else table
+    return stacked([table, strays], request) if is_host else table
+
+
+def _has_rows(frame: pl.LazyFrame) -> bool:
+    return not collect(frame.head(1)).is_empty()
 
 
 def _deal(frame: pl.LazyFrame, visit: Sequence[str], count: int) -> list[pl.DataFrame]:
@@ -111,7 +110,10 @@ def whole_visits(frames: Parts[pl.LazyFrame], options: LogOptions) -> Parts[pl.D
     if len(frames) == 1:
         return frames.then(collect)
     keys = _straddlers(frames, visit)
-    if keys is not None:
+    if keys is not None and not len(keys):
+        if filled := [index for index, has in enumerate(frames.map(_has_rows)) if has]:
+            return frames.select(filled).then(collect)
+    elif keys is not None:
         strays, firsts = zip(*frames.map(partial(_strays, visit=visit, keys=keys)), strict=True)
         if filled := [index for index, first in enumerate(firsts) if first is not None]:
             rows, host = stacked(strays, request), firsts[filled[0]]
