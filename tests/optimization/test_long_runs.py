@@ -12,6 +12,7 @@ import scipy.optimize
 from scipy.optimize import LinearConstraint
 
 import overchoice as oc
+from overchoice.models import ranked
 from overchoice.optimization import highs
 from overchoice.optimization.rules import Rules
 from tests.optimization import endless
@@ -26,8 +27,7 @@ def test_a_time_limit_returns_the_best_so_far_and_reports_on_the_way(name):
     answer = oc.optimize(**arguments, time_limit=0.4, threads=1, progress=reports.append)
     assert (answer.status, answer.limit) == ("limit", "time_limit")
     prices = arguments.get("prices", np.ones(arguments["model"].n_products))
-    sales = oc.Sales.of(arguments["model"], answer.products, prices)
-    assert answer.revenue == pytest.approx(sales.revenue, rel=1e-12)
+    assert answer.revenue == ranked.revenues(arguments["model"], answer.showing, prices)
     assert 0 < answer.revenue < answer.upper_bound
     assert reports[-1][:3] == (answer.revenue, answer.upper_bound, answer.gap)
     for report in reports:

@@ -49,7 +49,7 @@ def test_no_exit_with_forced_products_is_still_proven():
     endless = LowRankMarkovChain(model.arrival, model.u, model.v / model.v.sum(axis=0), 5.0)
     solution = Instance(endless, base.prices, min_products=10).solve(exact, 1e-4)
     assert (solution.stop, solution.mask.sum()) == ("finished", 10)
-    assert solution.nodes < 20_000
+    assert solution.nodes < 5000
 
 
 def test_twins_are_not_told_apart():
