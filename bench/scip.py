@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pyscipopt
@@ -36,6 +36,20 @@ def against_scip(
         return speedup(work, ours, "SCIP", seconds, at_least)
     theirs = f"SCIP: gap {1 - revenue / bound:.2%} after {duration(seconds)}"
     return Row(work, f"gap {best.gap:.2%} after {duration(ours)}", theirs, "")
+
+
+def solve_from(
+    program: pyscipopt.Model, first: Iterable[tuple[pyscipopt.Variable, float]]
+) -> float:
+    """The seconds that SCIP takes from a first solution, which the program must allow."""
+    solution = program.createSol()
+    for variable, level in first:
+        program.setSolVal(solution, variable, float(level))
+    assert program.checkSol(solution, original=True), "the formulation disagrees with the model"
+    program.addSol(solution)
+    started = time.perf_counter()
+    program.optimize()
+    return time.perf_counter() - started
 
 
 def factors(model: Chain) -> tuple[Floats, Floats]:
@@ -91,15 +105,7 @@ def scip(
         program.addCons(n * flow[k] == dot(u[:, k], looks) - dot(u[:, k], sales))
     program.addCons(pyscipopt.quicksum(offered) <= most)
     program.setObjective(dot(prices / n, sales), "maximize")
-    solution = program.createSol()
-    for variable, level in first:
-        program.setSolVal(solution, variable, level)
-    assert program.checkSol(solution, original=True), "the formulation disagrees with the model"
-    program.addSol(solution)
-
-    started = time.perf_counter()
-    program.optimize()
-    seconds = time.perf_counter() - started
+    seconds = solve_from(program, first)
     found = np.array([program.getVal(x) > 0.5 for x in offered])
     agree("SCIP's revenue", model.revenue(found, prices), program.getObjVal(), SCIP_TOLERANCE)
     return seconds, found, program.getDualbound()

@@ -5,15 +5,14 @@ Prices are U(1, 3), shares are equal, and at most a tenth of the products may be
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
 import pyscipopt
 
 import overchoice as oc
-from bench.harness import Row, duration, timed
-from bench.scip import SCIP_SECONDS, against_scip
+from bench.harness import Row, agree, duration, timed
+from bench.scip import SCIP_SECONDS, against_scip, solve_from
 from overchoice._arrays import Floats
 
 GAP = 1e-3
@@ -64,14 +63,7 @@ def conic(weights: Floats, prices: Floats, start: np.ndarray) -> tuple[float, fl
             program.addCons(z_j >= y - (1 - x_j))
             revenue.append(price * w / count * z_j)
     program.setObjective(total(revenue), "maximize")
-    solution = program.createSol()
-    for variable, level in first:
-        program.setSolVal(solution, variable, level)
-    assert program.checkSol(solution, original=True), "the formulation disagrees with the model"
-    program.addSol(solution)
-    started = time.perf_counter()
-    program.optimize()
-    return time.perf_counter() - started, program.getObjVal(), program.getDualbound()
+    return solve_from(program, first), program.getObjVal(), program.getDualbound()
 
 
 def run() -> Iterator[Row]:
@@ -79,6 +71,8 @@ def run() -> Iterator[Row]:
         runs = [ours(*catalog(n, classes, kind, seed), GAP) for seed in range(5)]
         weights, prices = catalog(n, classes, kind, 0)
         theirs = conic(weights, prices, prices >= np.sort(prices)[-(n // 10)])
+        if theirs[0] < SCIP_SECONDS:
+            agree("SCIP's revenue", runs[0][1].revenue, theirs[1], 2 * GAP)
         work = f"n = {n}, {classes} classes, {kind} weights, to 0.1%"
         yield against_scip(work, *runs[0], *theirs, at_least=20)
         yield Row("… the slowest of 5 catalogs", duration(max(run[0] for run in runs)), "", "")

@@ -6,7 +6,6 @@ Every time of ours is that of a whole `oc.optimize` call, checks and result incl
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterator
 from functools import partial
 
@@ -17,7 +16,7 @@ from scipy.optimize import linprog
 
 import overchoice as oc
 from bench.harness import Row, agree, duration, overhead, speedup, timed
-from bench.scip import SCIP_SECONDS, against_scip
+from bench.scip import SCIP_SECONDS, against_scip, solve_from
 from overchoice._arrays import Bools, Floats
 
 
@@ -74,15 +73,8 @@ def scip(model: oc.GeneralizedMNL, prices: Floats, most: int) -> tuple[float, fl
     program.setObjective(earned, "maximize")
 
     mask = max(rules_of_thumb(model, prices, most), key=lambda x: model.revenue(x, prices))
-    start = program.createSol()
     levels = [*mask, w @ mask, (w * prices) @ mask, model.revenue(mask, prices)]
-    for variable, level in zip([*offered, weight, value, earned], levels, strict=True):
-        program.setSolVal(start, variable, float(level))
-    program.addSol(start)
-
-    started = time.perf_counter()
-    program.optimize()
-    seconds = time.perf_counter() - started
+    seconds = solve_from(program, zip([*offered, weight, value, earned], levels, strict=True))
     found = np.array([program.getVal(x) > 0.5 for x in offered])
     return seconds, model.revenue(found, prices), program.getDualbound()
 
@@ -94,8 +86,11 @@ def with_a_size_limit() -> Iterator[Row]:
         solve = partial(oc.optimize, model, prices, max_products=most, method="exact")
         ours, answer = timed(solve, 20)
         assert answer.status == "optimal"
+        theirs, found, bound = scip(model, prices, most)
+        assert found <= answer.upper_bound <= bound * (1 + 1e-6)
+        agree(f"revenue at n = {n}", answer.revenue, found, rtol=1e-5)
         work = f"Exact, n = {n:,}, at most {most}"
-        yield against_scip(work, ours, answer, *scip(model, prices, most), at_least=100)
+        yield against_scip(work, ours, answer, theirs, found, bound, at_least=100)
         yield losses(model, prices, most, answer.revenue)
 
 

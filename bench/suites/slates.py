@@ -15,7 +15,7 @@ import pyscipopt
 
 import overchoice as oc
 from bench.harness import Row, agree, duration, overhead, timed
-from bench.scip import SCIP_SECONDS, against_scip
+from bench.scip import SCIP_SECONDS, against_scip, solve_from
 from overchoice._arrays import Floats
 
 REQUESTS, CANDIDATES, MOST, OVERLOAD, GAP = 100_000, 200, 10, 0.3, 1e-3
@@ -151,14 +151,8 @@ def scip(
     now, earned = visibility @ weights[top], visibility @ (weights * prices)[top]
     below = now + np.exp(overload * now)
     first = [(weight, now), (value, earned), (denominator, below), (revenue, earned / below)]
-    solution = program.createSol()
-    for variable, level in (*first, *((x[s, j], 1) for s, j in enumerate(top))):
-        program.setSolVal(solution, variable, level)
-    assert program.checkSol(solution, original=True), "the formulation disagrees with the model"
-    program.addSol(solution)
-    started = time.perf_counter()
-    program.optimize()
-    return time.perf_counter() - started, program.getObjVal(), program.getDualbound()
+    first += [(x[s, j], 1) for s, j in enumerate(top)]
+    return solve_from(program, first), program.getObjVal(), program.getDualbound()
 
 
 def rankings() -> Iterator[Row]:
